@@ -1,0 +1,7 @@
+//! What `accjs` and `accjs-browser` both need from the machine they run on.
+//!
+//! The library crates do no I/O. This crate is the I/O of our own two programs; an embedder brings
+//! its own and does not need it.
+
+pub mod files;
+pub mod terminal;
