@@ -1,0 +1,1 @@
+"""What the end-to-end tests of every topic share."""
