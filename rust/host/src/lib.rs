@@ -4,4 +4,6 @@
 //! its own and does not need it.
 
 pub mod files;
+pub mod pins;
+pub mod pki;
 pub mod terminal;
