@@ -34,7 +34,7 @@ pub enum KeyError {
     WrongCurve,
     /// The key lacks its public half, or has it in compressed form.
     #[error(
-        "the key lacks its uncompressed public half; rewrite it with `openssl pkey -in FILE -ec_conv_form uncompressed`"
+        "the key lacks its uncompressed public half; rewrite it with `openssl ec -in FILE -conv_form uncompressed`"
     )]
     NoPublicKey,
     /// The key is damaged.

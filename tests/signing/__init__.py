@@ -1,0 +1,1 @@
+"""`accjs dev-pki`, `sign` and `verify`, against OpenSSL, Chromium and the paper's own exchanges."""
