@@ -60,6 +60,7 @@ pub struct Document {
     site: Site,
     standing: Standing,
     is_refused: bool,
+    has_violations: AtomicBool,
     halted: Arc<AtomicBool>,
     state: Mutex<State>,
 }
@@ -130,6 +131,7 @@ impl Document {
             site,
             standing: setup.standing,
             is_refused: refusal.is_some() && mode == Mode::Enforce,
+            has_violations: AtomicBool::new(false),
             halted: setup.halted,
             state: Mutex::new(State {
                 layers: setup.layers,
@@ -355,6 +357,11 @@ impl Document {
         self.mode == Mode::Enforce && self.halted.load(Relaxed)
     }
 
+    /// Whether this document has broken its manifest, for the browser's status display.
+    pub fn has_violations(&self) -> bool {
+        self.has_violations.load(Relaxed)
+    }
+
     fn make_grant(&self, frame: Option<u64>) -> Grant {
         let terms = if self.halted.load(Relaxed) {
             vec![Terms::Fixed(Fixed::Closed)]
@@ -401,7 +408,8 @@ impl Document {
     ) -> Verdict {
         let state = &mut *self.state.lock();
         let outcome = if self.halted.load(Relaxed) {
-            Err(Fault::new(Reason::Halted))
+            // Each piece of code is reported once, at the step that names its kind.
+            Err(kind.map_or_else(Fault::silent, |_| Fault::new(Reason::Halted)))
         } else {
             catch(|| check(state))
                 .unwrap_or_else(|| Err(Fault::new(Reason::InternalError).halting(true)))
@@ -424,6 +432,7 @@ impl Document {
             self.halted.store(true, Relaxed);
         }
         if let Some(violation) = fault.into_violation(&self.site.url) {
+            self.has_violations.store(true, Relaxed);
             let journal = &self.site.journal;
             journal.note(violation, &mut state.violations_kept);
         }

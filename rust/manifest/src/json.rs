@@ -5,7 +5,11 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 
-use crate::Error;
+use crate::{Error, Manifest};
+
+/// Ten for each block. A tree takes some 60 bytes for a value that the text holds in two, so the
+/// limit on bytes alone would let a manifest ask for gigabytes.
+const MAX_VALUES: usize = 10 * Manifest::MAX_BLOCKS;
 
 pub(crate) enum Json {
     Scalar(Value),
@@ -19,6 +23,14 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Json, Error> {
         let name = encoding.name();
         let cause = format!("it is not valid {name} text; save it as UTF-8");
         return Err(Error::NotJson(cause));
+    }
+    // Counting inside strings too only errs towards refusing.
+    let values = text.bytes().filter(|byte| b",[{".contains(byte)).count();
+    if values > MAX_VALUES {
+        return Err(Error::TooLarge {
+            limit: MAX_VALUES,
+            unit: "JSON values",
+        });
     }
     serde_json::from_str(&text).map_err(|error| Error::NotJson(error.to_string()))
 }
