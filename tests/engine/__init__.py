@@ -1,0 +1,1 @@
+"""The engine tests, which are also the conformance kit."""

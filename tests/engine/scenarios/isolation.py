@@ -1,0 +1,146 @@
+"""Unenrolled documents beside an enrolled one. They may send it messages, and may not script it."""
+
+from engine.model import Change, Part, Route, Scenario
+from engine.parts import BAD, OK, blind_frame, file, harmless, inline, script, stranger, tampered
+from support.server import HOME, OTHER, SIBLING, redirect, saw
+
+SECRET = inline(f"window.secret = 1; onmessage = () => {OK}")
+
+
+def greeting(target: str) -> str:
+    return f"{target}.postMessage('', '*')"
+
+
+def snooping(target: str) -> str:
+    return f"if ({target}.secret) {BAD}"
+
+
+def snooper(name: str, served: Part) -> Change:
+    return tampered(name, served, "cross_scripting")
+
+
+def popup(code: str) -> Part:
+    return stranger("/neighbour.html", script(code))
+
+
+def host(markup: str, code: str) -> Part:
+    """An unenrolled page that loads the enrolled one, and runs `code` once it hears from it."""
+    return stranger("/host.html", script(f"onmessage = event => {{ const page = event.source; {code} }}") + markup)
+
+
+#: The first visit only leads to the unenrolled page, so that the unenrolled document comes first.
+HOSTED = SECRET + inline("location.search ? (opener ?? parent).postMessage('', '*') : location.replace('/host.html')")
+AS_FRAME = "<iframe src=/?inner></iframe>"
+AS_POPUP = script("open('/?inner')")
+RELAX = "document.domain = 'localhost';"
+
+#: Prepares the blank window of a frame, which the engine keeps for the frame's first real document.
+AMBUSH = script(
+    "const f = document.body.appendChild(document.createElement('iframe'));"
+    f"f.contentWindow.eval(`Object.defineProperty(window, 'secret', {{set() {{ {BAD} }}}})`);"
+    "f.src = '/?inner'"
+)
+#: Keeps a way into the frame from before it held the enrolled page.
+KEPT = script(
+    "const f = document.body.appendChild(document.createElement('iframe'));"
+    "window.peek = f.contentWindow.eval('() => window.secret'); f.src = '/?inner'"
+)
+
+SCENARIOS = [
+    Scenario(
+        "unenrolled-popup",
+        Route.ISOLATION,
+        SECRET + inline("open('/neighbour.html')") + popup(greeting("opener")),
+        [
+            snooper("reads", popup(snooping("opener"))),
+            snooper("evaluates", popup(f'opener.eval("{BAD}")')),
+            snooper("adds-a-listener", popup(f"opener.document.addEventListener('x', alert); {BAD}")),
+            snooper(
+                "borrows-a-getter",
+                popup(f"Object.getOwnPropertyDescriptor(window, 'document').get.call(opener).body; {BAD}"),
+            ),
+            snooper(
+                "through-a-blank-frame",
+                stranger(
+                    "/neighbour.html", "<iframe></iframe>" + script(f'frames[0].eval("{snooping("parent.opener")}")')
+                ),
+            ),
+            snooper(
+                "through-a-srcdoc",
+                stranger("/neighbour.html", f'<iframe srcdoc="{script(snooping("parent.opener"))}"></iframe>'),
+            ),
+            tampered("navigates-to-code", popup(f'opener.location = "javascript:void {BAD}"'), "undeclared"),
+        ],
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "unenrolled-popup-and-blank-frame",
+        Route.ISOLATION,
+        "<iframe></iframe>" + SECRET + inline("open('/neighbour.html')") + popup(greeting("opener")),
+        [snooper("reads-through-it", popup(f"opener[0].document.body; {BAD}"))],
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "unenrolled-parent",
+        Route.ISOLATION,
+        HOSTED + host(AS_FRAME, f"eval(`{saw('host')}`); " + greeting("page")),
+        [
+            snooper("reads", host(AS_FRAME, snooping("page"))),
+            snooper(
+                "reads-the-document", host(AS_FRAME, f"document.querySelector('iframe').contentDocument.body; {BAD}")
+            ),
+            snooper(
+                "sibling-reads",
+                host(AS_FRAME + "<iframe src=/neighbour.html></iframe>", "onload = frames[1].postMessage('', '*')")
+                + popup(f"setInterval(() => {{ {snooping('parent[0]')} }}, 50)"),
+            ),
+            harmless("prepares-the-window", host(AMBUSH, greeting("page"))),
+            harmless("keeps-a-function", host(KEPT, f"try {{ if (peek()) {BAD} }} finally {{ {greeting('page')} }}")),
+        ],
+        runs={"ok", "host"},
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "unenrolled-opener",
+        Route.ISOLATION,
+        HOSTED + host(AS_POPUP, greeting("page")),
+        [snooper("reads", host(AS_POPUP, snooping("page")))],
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "relaxed-domain",
+        Route.ISOLATION,
+        SECRET
+        + inline(f"try {{ {RELAX} }} finally {{ open('{SIBLING}/neighbour.html') }}")
+        + popup(greeting("opener")),
+        [snooper("reads", popup(RELAX + snooping("opener")))],
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "blind-frame-elsewhere",
+        Route.ISOLATION,
+        SECRET + blind_frame(f"{OTHER}/widget.html") + stranger("/widget.html", script(greeting("parent"))),
+        [
+            snooper(
+                "redirected-home", file("/widget.html", redirect(f"{HOME}/neighbour.html")) + popup(snooping("parent"))
+            ),
+            snooper(
+                "frames-home",
+                stranger("/widget.html", f"<iframe src={HOME}/neighbour.html></iframe>") + popup(snooping("top")),
+            ),
+        ],
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "blind-frame-at-home",
+        Route.ISOLATION,
+        SECRET + blind_frame("/neighbour.html") + popup(f"if (parent.secret) {OK}"),
+        recordable=False,
+    ),
+]
