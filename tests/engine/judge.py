@@ -38,7 +38,7 @@ def judge(server: Server, browser: Browser, case: Case, patience: float = PATIEN
     if case.tampered and not change.stops and not browser.reports:
         return Verdict(Outcome.NOT_RUN, "only a report shows this violation")
     at_least = 0.0
-    if case.tampered and change.stops:
+    if change.stops:
         control = _control(server, browser, case, patience)
         if control.outcome != Outcome.PASSED or not control.visit:
             return control
@@ -132,7 +132,7 @@ def _wrong(case: Case, seen: Visit) -> str | None:
         return f"forbidden code ran: {_names(forbidden)}"
     if seen.exit_code not in (None, 0, 1):
         return f"the browser exited {seen.exit_code}"
-    if seen.violations and not case.tampered:
+    if seen.violations and not case.change.reason:
         return f"an honest page was accused: {_reasons(seen)}"
     return None
 

@@ -100,7 +100,7 @@ class Change:
     name: str
     #: Its markup, if any, replaces the first page, and its files replace those at the same paths.
     served: Part
-    #: The reason code that must be reported, or None if the change is harmless.
+    #: The reason code that must be reported, or None if there must be no violation.
     reason: str | None = None
     #: The kind of code that the violation must name.
     kind: str | None = None
@@ -183,7 +183,7 @@ class Case:
 
     @property
     def tampered(self) -> bool:
-        return self.change.reason is not None
+        return bool(self.change.reason or self.change.stops)
 
 
 def _resolve(value: object, server: Server) -> object:

@@ -122,6 +122,11 @@ def harmless(name: str, served: Part | str, runs: Set[str] = frozenset({"ok"})) 
     return Change(name, Part() + served, runs=runs)
 
 
+def thwarted(name: str, served: Part) -> Change:
+    """An attempt that comes to nothing, so that there is no violation to report."""
+    return Change(name, served, stops={FORBIDDEN}, runs={"ok"})
+
+
 def swap(
     name: str, route: Route, build: Callable[[str], Part], reason: str, kind: str | None, *more: Change, **keys: Any
 ) -> Scenario:

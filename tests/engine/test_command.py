@@ -12,7 +12,7 @@ from engine.model import Digest, Route, Scenario
 from engine.parts import BAD, OK, external, file, inline, script
 from engine.scenarios import CASES
 from support.programs import BROWSER, direct_environment
-from support.server import OTHER, SIBLING, Reply, redirect
+from support.server import HOME, OTHER, SIBLING, Reply, redirect
 
 pytestmark = pytest.mark.engine
 
@@ -103,7 +103,7 @@ def test_hostile_text_cannot_drive_the_terminal(server):
     assert not {"\x1b", "\x07"} & set(seen.output)
 
 
-@pytest.mark.parametrize("url", [SIBLING + "/", OTHER + "/", "https://localhost/", "$home/other"])
+@pytest.mark.parametrize("url", [SIBLING + "/", OTHER + "/", "https://localhost/", HOME + "/other"])
 def test_a_manifest_for_another_url_runs_nothing(server, url):
     manifest = PLAIN.manifest(server) | {"url": server.expand(url)}
     seen = witness(server, ENFORCE, PLAIN, PLAIN.files(), lambda seen: bool(seen.violations), manifest)

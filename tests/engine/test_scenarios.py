@@ -16,7 +16,7 @@ from engine.servo import NOT_RUN
 def test_case(server, case):
     verdict = judge(server, ACCJS_BROWSER, case)
     assert verdict.outcome == Outcome.PASSED, str(verdict)
-    assert verdict.visit.exit_code == int(case.tampered)
+    assert verdict.visit.exit_code == (1 if case.change.reason else 0)
 
 
 @pytest.mark.engine

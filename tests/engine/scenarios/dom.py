@@ -45,7 +45,7 @@ def moved_frame(url: str) -> Part:
 
 
 #: The frame may run the handler and the page may not.
-BORROWED = frame("/frame.html", handler("b", "onclick", BAD, persistent=False)) + "<div id=target></div>"
+BORROWED = frame("/frame.html", handler("b", "onclick", BAD, persistent=False))
 
 
 def borrowing(choice: str) -> Part:
@@ -129,7 +129,7 @@ MOVES = [
         "static-elements-rearranged",
         Route.DOM,
         "<div>"
-        + handler("b", "onclick", OK, persistent=False)
+        + handler("b", "onclick", OK)
         + "</b></div>"
         + inline("const b = document.querySelector('b'); document.body.append(b); b.click()"),
     ),

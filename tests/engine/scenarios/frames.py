@@ -14,13 +14,14 @@ from engine.parts import (
     frame,
     harmless,
     inline,
+    other_page,
     script,
     srcdoc,
     stranger,
     swap,
     tampered,
 )
-from support.server import OTHER, redirect, saw
+from support.server import OTHER, Reply, redirect, saw
 
 PLAIN = inline(OK)
 INTRUDER = stranger("/intruder.html", script(BAD))
@@ -51,6 +52,13 @@ TARGETED = "<a href=/intruder.html target=inner>.</a>"
 FOLLOW = inline("onload = () => document.links[0]?.click()")
 
 
+BILINGUAL = inline(f"'ß'.length == 1 ? {OK} : {BAD}")
+
+
+def hashed_srcdoc(code: str) -> Part:
+    return Part(srcdoc(inline(code)).markup, [block("iframe", script(code), src_type="srcdoc")])
+
+
 def pinned_by_integrity() -> Part:
     return Part(script("", f"src=/pinned.js integrity={sri(PINNED.encode())}"), files={"/pinned.js": PINNED})
 
@@ -77,6 +85,23 @@ FRAMES = [
                 "undeclared",
                 "iframe",
                 runs={"ok"},
+            ),
+            tampered(
+                "data-url", f'<iframe src="data:text/html,{script(BAD)}"></iframe>' + PLAIN, "undeclared", "inline"
+            ),
+            tampered(
+                "inside-a-data-url",
+                f'<iframe src="data:text/html,<iframe src={OTHER}/intruder.html></iframe>"></iframe>'
+                + PLAIN
+                + INTRUDER,
+                "undeclared",
+                "iframe",
+            ),
+            tampered(
+                "data-url-that-navigates",
+                f'<iframe src="data:text/html,{REFRESH.replace("url=", "url=" + OTHER)}"></iframe>' + PLAIN + INTRUDER,
+                "undeclared",
+                "iframe",
             ),
             tampered("srcdoc-added", srcdoc(inline(BAD)) + PLAIN, "undeclared", "iframe", runs={"ok"}),
             tampered(
@@ -153,6 +178,31 @@ FRAMES = [
             tampered("swapped", hashed_frame(inline(BAD)), "document_altered"),
         ],
         runs={"ok", "pinned"},
+        recordable=False,
+    ),
+    Scenario(
+        "hashed-frame-text",
+        Route.FRAME,
+        hashed_frame(BILINGUAL),
+        [
+            tampered(
+                "other-charset",
+                file("/frame.html", Reply(BILINGUAL.document, headers={"Content-Type": "text/html;charset=latin1"})),
+                "document_altered",
+            )
+        ],
+        recordable=False,
+    ),
+    swap("hashed-srcdoc", Route.FRAME, hashed_srcdoc, "undeclared", "iframe", recordable=False),
+    Scenario(
+        "frame-enrolled-itself",
+        Route.FRAME,
+        frame("/frame.html", PLAIN) + other_page("/frame.html", PLAIN + allow("inline", BAD)),
+        [
+            tampered(
+                "passes-only-its-own-list", stranger("/frame.html", PLAIN.markup + script(BAD)), "undeclared", "inline"
+            )
+        ],
         recordable=False,
     ),
     Scenario(

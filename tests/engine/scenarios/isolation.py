@@ -1,10 +1,10 @@
 """Unenrolled documents beside an enrolled one. They may send it messages, and may not script it."""
 
 from engine.model import Change, Part, Route, Scenario
-from engine.parts import BAD, OK, blind_frame, file, harmless, inline, script, stranger, tampered
+from engine.parts import BAD, OK, blind_frame, file, inline, script, stranger, tampered, thwarted
 from support.server import HOME, OTHER, SIBLING, redirect, saw
 
-SECRET = inline(f"window.secret = 1; onmessage = () => {OK}")
+SECRET = inline(f"window.secret = 1; name = 'enrolled'; onmessage = () => {OK}")
 
 
 def greeting(target: str) -> str:
@@ -13,6 +13,10 @@ def greeting(target: str) -> str:
 
 def snooping(target: str) -> str:
     return f"if ({target}.secret) {BAD}"
+
+
+def attempt(code: str, target: str) -> str:
+    return f"try {{ {code} }} finally {{ setTimeout(() => {greeting(target)}, 500) }}"
 
 
 def snooper(name: str, served: Part) -> Change:
@@ -32,6 +36,9 @@ def host(markup: str, code: str) -> Part:
 HOSTED = SECRET + inline("location.search ? (opener ?? parent).postMessage('', '*') : location.replace('/host.html')")
 AS_FRAME = "<iframe src=/?inner></iframe>"
 AS_POPUP = script("open('/?inner')")
+CODE_LINK = f'<a target=enrolled href="javascript:void {BAD}">.</a>'
+#: A document of the neighbour's making, with the enrolled page's origin.
+BLOB = f"URL.createObjectURL(new Blob([`<script>{snooping('parent')}</` + 'script>'], {{type: 'text/html'}}))"
 RELAX = "document.domain = 'localhost';"
 
 #: Prepares the blank window of a frame, which the engine keeps for the frame's first real document.
@@ -69,7 +76,11 @@ SCENARIOS = [
                 "through-a-srcdoc",
                 stranger("/neighbour.html", f'<iframe srcdoc="{script(snooping("parent.opener"))}"></iframe>'),
             ),
-            tampered("navigates-to-code", popup(f'opener.location = "javascript:void {BAD}"'), "undeclared"),
+            thwarted("navigates-to-code", popup(attempt(f'opener.location = "javascript:void {BAD}"', "opener"))),
+            thwarted(
+                "links-to-code",
+                stranger("/neighbour.html", CODE_LINK + script(attempt("document.links[0].click()", "opener"))),
+            ),
         ],
         recordable=False,
         lingers=True,
@@ -78,7 +89,10 @@ SCENARIOS = [
         "unenrolled-popup-and-blank-frame",
         Route.ISOLATION,
         "<iframe></iframe>" + SECRET + inline("open('/neighbour.html')") + popup(greeting("opener")),
-        [snooper("reads-through-it", popup(f"opener[0].document.body; {BAD}"))],
+        [
+            snooper("reads-through-it", popup(f"opener[0].document.body; {BAD}")),
+            tampered("fills-it-with-a-blob", popup(f"opener[0].location = {BLOB}"), "undeclared"),
+        ],
         recordable=False,
         lingers=True,
     ),
@@ -96,8 +110,12 @@ SCENARIOS = [
                 host(AS_FRAME + "<iframe src=/neighbour.html></iframe>", "onload = frames[1].postMessage('', '*')")
                 + popup(f"setInterval(() => {{ {snooping('parent[0]')} }}, 50)"),
             ),
-            harmless("prepares-the-window", host(AMBUSH, greeting("page"))),
-            harmless("keeps-a-function", host(KEPT, f"try {{ if (peek()) {BAD} }} finally {{ {greeting('page')} }}")),
+            thwarted(
+                "gives-it-a-code-url",
+                host(AS_FRAME, attempt(f'document.querySelector("iframe").src = "javascript:void {BAD}"', "page")),
+            ),
+            thwarted("prepares-the-window", host(AMBUSH, greeting("page"))),
+            thwarted("keeps-a-function", host(KEPT, f"try {{ if (peek()) {BAD} }} finally {{ {greeting('page')} }}")),
         ],
         runs={"ok", "host"},
         recordable=False,
@@ -117,7 +135,7 @@ SCENARIOS = [
         SECRET
         + inline(f"try {{ {RELAX} }} finally {{ open('{SIBLING}/neighbour.html') }}")
         + popup(greeting("opener")),
-        [snooper("reads", popup(RELAX + snooping("opener")))],
+        [thwarted("reads", popup(RELAX + attempt(snooping("opener"), "opener")))],
         recordable=False,
         lingers=True,
     ),
@@ -128,6 +146,11 @@ SCENARIOS = [
         [
             snooper(
                 "redirected-home", file("/widget.html", redirect(f"{HOME}/neighbour.html")) + popup(snooping("parent"))
+            ),
+            snooper(
+                "climbs-out",
+                file("/widget.html", redirect(f"{HOME}/neighbour.html"))
+                + popup(f"if (frameElement) {BAD}; parent.secret"),
             ),
             snooper(
                 "frames-home",

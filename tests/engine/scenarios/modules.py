@@ -127,8 +127,8 @@ MODULES = [
         "element-and-import",
         Route.MODULE,
         external_module("/store.js", "export const name = 'ok'")
-        + inline_module("import {name} from '/store.js'; fetch('/saw/' + name)")
-        + imported("/store.js", "export const name = 'ok'"),
+        + inline_module("import {name} from '/store.js'; fetch('/saw/' + name)"),
+        [tampered("altered", file("/store.js", "export const name = 'bad'"), "altered", "external")],
         recordable=False,
         in_markup=True,
     ),

@@ -9,6 +9,7 @@ from engine.parts import (
     external,
     external_module,
     file,
+    handler,
     harmless,
     inline,
     inline_module,
@@ -17,7 +18,7 @@ from engine.parts import (
     srcdoc,
     tampered,
 )
-from support.server import Reply, saw
+from support.server import HOME, Reply, saw
 
 #: One script makes the page safe, and a later one misbehaves if it has not.
 LOCK = "window.locked = true"
@@ -53,7 +54,9 @@ SKIPPING = [
             lock_with("deferred", "defer", "mismatch"),
             tampered(
                 "made-async",
-                external("/lock.js", Reply(LOCK, after="parsed"), "async") + USER + "<img src=/saw/parsed>",
+                external("/lock.js", Reply(LOCK, after="parsed"), "async")
+                + USER
+                + "<p style='background: url(/saw/parsed)'>.</p>",
                 "mismatch",
             ),
             tampered("not-found", file("/lock.js", Reply(LOCK, status=404)), "not_loaded"),
@@ -111,12 +114,28 @@ SKIPPING = [
 ONCE = inline(f"window.again ? {BAD} : {OK}; window.again = true")
 COUNT = f"if ((window.count = (window.count ?? 0) + 1) == 3) {OK}"
 ADD_COUNT = "{const s = document.createElement('script'); s.text = document.scripts[0].text; document.body.append(s)}"
+COPY_AHEAD = f"for (const _ of 'ab') document.body.appendChild(document.createElement('script')).text = `{COUNT}`"
 SLOW = external("/slow.js", Reply(saw("slow"), after="ok"), "async", load="async")
 
 MATCHING = [
     Scenario("once", Route.ORDER, ONCE, [tampered("twice", ONCE + ONCE, "repeated", runs={"ok"})], in_markup=True),
     Scenario("same-script-twice", Route.ORDER, inline(COUNT) + inline(COUNT) + inline(COUNT), in_markup=True),
     Scenario("static-and-dynamic", Route.ORDER, allow("inline", COUNT) + inline(COUNT) + inline(ADD_COUNT * 2)),
+    Scenario("dynamic-before-static", Route.ORDER, inline(COPY_AHEAD) + allow("inline", COUNT) + inline(COUNT)),
+    Scenario(
+        "handler-and-frame",
+        Route.ORDER,
+        handler("p", "onclick", "0") + srcdoc(Part()) + inline(OK),
+        [tampered("left-out", inline(OK), "missing", stops=set(), runs={"ok"}, count=2)],
+        in_markup=True,
+    ),
+    Scenario(
+        "blind-script-waits",
+        Route.ORDER,
+        LOCK_FILE + external("/widget.js", USE, trust="blindtrust"),
+        [tampered("lock-not-found", file("/lock.js", Reply(status=404)), "not_loaded")],
+        recordable=False,
+    ),
     Scenario(
         "dynamic-never-met",
         Route.ORDER,
@@ -186,23 +205,56 @@ WAITING = inline(
     customElements.define('x-end', class extends HTMLElement {{ connectedCallback() {{ {saw("later-element")} }} }});
     """
 ) + file("/late.txt", Reply(after="parsed"))
+#: Tells the server that the parser has come this far, with no code. A style's image is not fetched ahead of time.
+PARSED = "<p style='background: url(/saw/parsed)'>Parsed</p>"
 LATER = {f"later-{name}" for name in ("timer", "animation", "listener", "promise", "observer", "element")}
 REST: Part = (
     "<x-end id=end></x-end>"
     + inline(saw("later-script"))
     + broken_image(saw("later-handler"))
     + srcdoc(inline(saw("later-frame")))
-    # A style sheet's image is not asked for ahead of the parser.
-    + "<p style='background: url(/saw/parsed)'>Parsed</p>"
+    + PARSED
 )
 EVERYTHING = LATER | {"later-script", "later-handler", "later-frame"}
 
+#: The page goes on to the script that halts it only once the worker and the frame are waiting.
+WAITER = "fetch('" + HOME + "/late.txt').then(() => {later}); {ready}"
+HELPER = WAITER.format(later=saw("later-worker"), ready=saw("worker"))
+BLANK = WAITER.format(later=saw("later-blank"), ready="0")
+HELPERS = (
+    inline(
+        "window.worker = new Worker('/worker.js');"
+        f"document.body.appendChild(document.createElement('iframe')).contentWindow.eval(`{BLANK}`)"
+    )
+    + allow("worker", HELPER, src="/worker.js")
+    + allow("eval", BLANK)
+    + file("/late.txt", Reply(after="parsed"))
+    + external("/lock.js", Reply(LOCK, after="worker"))
+    + PARSED
+)
+
 HALTING = [
+    Scenario(
+        "halting-helpers",
+        Route.ORDER,
+        HELPERS,
+        [
+            tampered(
+                "altered",
+                file("/lock.js", Reply("0", after="worker")),
+                "altered",
+                stops={"later-worker", "later-blank"},
+                runs={"worker", "parsed"},
+            )
+        ],
+        runs={"worker", "later-worker", "later-blank"},
+        lingers=True,
+    ),
     Scenario(
         "halting",
         Route.ORDER,
         WAITING + LOCK_FILE + REST,
-        [tampered("altered", file("/lock.js", BAD), "altered", stops=EVERYTHING | {"bad"}, runs={"first"})],
+        [tampered("altered", file("/lock.js", BAD), "altered", stops=EVERYTHING | {"bad"}, runs={"first", "parsed"})],
         runs=EVERYTHING | {"first"},
         in_markup=True,
     ),

@@ -115,6 +115,7 @@ EXTERNAL = [
                 "external",
             ),
             harmless("other-query-and-fragment", external("./sub/../app.js?v=2#top", OK)),
+            harmless("dead-link", script("", "src=/absent.js") + APP),
             harmless("compressed", file("/app.js", Reply(OK, compressed=True))),
             harmless("redirected", file("/app.js", redirect("/real.js")) + file("/real.js", OK)),
         ],

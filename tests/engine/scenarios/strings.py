@@ -5,11 +5,13 @@ from engine.parts import (
     BAD,
     OK,
     allow,
+    block,
     broken_image,
     declared,
     family,
     fed,
     file,
+    harmless,
     inline,
     label_of,
     script,
@@ -138,6 +140,11 @@ def result_document(code: str) -> Part:
     return fed(use, script(code)) + allow("javascript_url", "parent.markup") + allow("inline", code)
 
 
+def javascript_frame(code: str) -> Part:
+    declaration = block("iframe", f"void {code}", src_type="script")
+    return Part(f'<iframe src="javascript:void {code}"></iframe>', [declaration])
+
+
 JAVASCRIPT_URLS = [
     family(
         "javascript-urls",
@@ -167,8 +174,13 @@ JAVASCRIPT_URLS = [
         recordable=False,
     ),
     swap("javascript-result", Route.JAVASCRIPT_URL, result_document, "undeclared", "inline"),
-    # Nobody follows the link, so its code needs no block.
-    Scenario("javascript-link-unused", Route.JAVASCRIPT_URL, f'<a href="javascript:{BAD}">.</a>' + inline(OK)),
+    Scenario(
+        "javascript-link-not-followed",
+        Route.JAVASCRIPT_URL,
+        '<a href="javascript:void 0">.</a>' + inline(OK) + allow("javascript_url", "void 0"),
+        [harmless("other-link", f'<a href="javascript:{BAD}">.</a>' + inline(OK))],
+    ),
+    swap("declared-javascript-frame", Route.JAVASCRIPT_URL, javascript_frame, "undeclared", None),
 ]
 
 

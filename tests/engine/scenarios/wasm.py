@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from engine.model import Part, Route, Scenario
-from engine.parts import allow, family, fed, file, harmless, inline, label_of, tampered
+from engine.parts import OK, allow, family, fed, file, harmless, inline, label_of, script, stranger, tampered
 from engine.scenarios.workers import SERVICE_WORKERS, WORKLETS, dedicated, service, shared, worklet
 from support.server import HOME
 
@@ -79,7 +79,25 @@ STOCK_BEHAVIOUR = """
 """
 ANY = f"{TELL} {DECODE} ({COMPILED})(new WebAssembly.Module(decode(text)))"
 
+
+def handed_over(name: str) -> Part:
+    """An unenrolled popup compiles a module, and the page runs whatever it is sent."""
+    sender = f"{DECODE} opener.postMessage(new WebAssembly.Module(decode('{module(name).hex()}')), '*')"
+    receiver = (
+        f"{TELL} open('/neighbour.html'); onmessage = ({{data}}) => {RUN}({{instance: new WebAssembly.Instance(data)}})"
+    )
+    return inline(receiver) + stranger("/neighbour.html", script(sender)) + allow("wasm", module(name))
+
+
 SCENARIOS = [
+    Scenario(
+        "wasm-compiled-elsewhere",
+        Route.WASM,
+        Part(handed_over("ok").markup, handed_over("ok").blocks) + stranger("/neighbour.html", script(OK)),
+        [tampered("sent", handed_over("bad"), "unmeasurable", "wasm")],
+        recordable=False,
+        lingers=True,
+    ),
     family(
         "wasm-buffers",
         Route.WASM,

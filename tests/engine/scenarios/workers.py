@@ -3,7 +3,21 @@
 from collections.abc import Callable
 
 from engine.model import Part, Route, Scenario
-from engine.parts import BAD, OK, allow, family, fed, file, inline, label_of, script, stranger, swap, tampered
+from engine.parts import (
+    BAD,
+    OK,
+    allow,
+    family,
+    fed,
+    file,
+    inline,
+    label_of,
+    other_page,
+    script,
+    stranger,
+    swap,
+    tampered,
+)
 from support.server import OTHER, Reply, redirect, saw
 
 SERVICE_WORKERS = ("service-workers",)
@@ -147,6 +161,25 @@ def joined_with_import(code: str) -> Part:
     )
 
 
+def shared_by_pages(link: str) -> Part:
+    """Two pages share a worker, which has imported a file. The page at /wary does not list that file."""
+    join = "const worker = window.worker = new SharedWorker('/worker.js');"
+    source = (
+        "onconnect = ({ports: [port]}) => { port.onmessage = ({data}) => fetch('/saw/' + data); port.postMessage('') }"
+    )
+    worker, part = (
+        allow("worker", "importScripts('/part.js')", src="/worker.js"),
+        allow("worker", source, src="/part.js"),
+    )
+    return (
+        fed(f"{join} worker.port.onmessage = () => open(text)", link)
+        + worker
+        + part
+        + other_page("/alike", inline(f"{join} worker.port.postMessage('ok')") + worker + part)
+        + other_page("/wary", inline(f"{join} worker.port.postMessage('bad')") + worker)
+    )
+
+
 def stored(code: str) -> Part:
     """An unenrolled popup installs the service worker, and then the page sends it a message."""
     send = (
@@ -170,6 +203,14 @@ OTHERS = [
         joined_with_import,
         "altered",
         "worker",
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "shared-worker-of-two-pages",
+        Route.SHARED_WORKER,
+        shared_by_pages("/alike"),
+        [tampered("ran-unlisted-code", shared_by_pages("/wary"), "undeclared", "worker")],
         recordable=False,
         lingers=True,
     ),
