@@ -1,0 +1,49 @@
+//! Measuring a script file, with its receipt and its delegate's manifest.
+
+use accjs_gate::{Access, Measurement, Mode, Response};
+use accjs_trust::Delegation;
+use script::hooks::ScriptFile;
+
+use super::Adapter;
+use super::realm::Realm;
+use super::verifier::Finding;
+
+impl Adapter {
+    /// `None` if the file may not run, whatever its bytes.
+    pub(super) fn measure_file(&self, realm: &Realm, file: &ScriptFile) -> Option<Measurement> {
+        let (document, url) = (realm.document()?, file.url.as_url());
+        let refuse = |code: &str, message: &str| {
+            self.gate.refuse(url, code, message);
+            realm.note_violation();
+        };
+        if let Some(demand) = &realm.demand
+            && let Err(error) = demand.check(file, self.verifier.roots())
+        {
+            refuse(error.code(), &error.to_string());
+            if self.mode == Mode::Enforce {
+                return None;
+            }
+        }
+        let access = match file.is_cors_cross_origin {
+            true => Access::Opaque,
+            false => Access::Readable,
+        };
+        let mut response = Response::new(url.clone(), access, file.encoding.name().parse().ok()?);
+        if let Some(block) = document.delegation(url) {
+            let delegation = Delegation::script(block.src, block.manifest_url);
+            let urls = std::slice::from_ref(url);
+            let check = self.verifier.start(file.metadata, urls, Some(delegation));
+            // This holds the page's thread, so no code runs while the manifest is being verified.
+            match self.verifier.finish(check, file.resource_thread) {
+                Finding::Enrolled(policy, _) => {
+                    response = response.delegate(policy, file.metadata.final_url.as_url());
+                }
+                Finding::Refused(why) => refuse(&why.code, &why.message),
+                Finding::NotEnrolled | Finding::Recorded => {}
+            }
+        }
+        let mut download = document.download(response);
+        download.update(file.body);
+        Some(download.finish())
+    }
+}

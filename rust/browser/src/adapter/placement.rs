@@ -1,0 +1,154 @@
+//! Giving each new document and worker its place under the gate.
+
+use std::sync::Arc;
+
+use accjs_gate::{Arrival, Document, Gate, Grant, Policy};
+use accjs_manifest::Scope;
+use script::hooks::{Navigation, Worker};
+use url::Url;
+
+use super::Adapter;
+use super::realm::Realm;
+use super::receipts::Demand;
+use super::verifier::Finding;
+
+/// Whether a document at `url` comes from its creator and not from a server.
+pub(super) fn is_local(url: &Url) -> bool {
+    matches!(url.scheme(), "about" | "blob" | "data")
+}
+
+/// A page of a manifest with this `url` and `reach` that a service worker with `scope` would serve.
+fn served<'a>(url: &'a Url, reach: Scope, scope: &'a Url) -> Option<&'a Url> {
+    // A worker's scope is a plain string prefix, where a manifest's ends between segments.
+    let is_under_scope = url.origin() == scope.origin() && url.path().starts_with(scope.path());
+    match reach.covers(url, scope) {
+        true => Some(scope),
+        false => is_under_scope.then_some(url),
+    }
+}
+
+fn page_served<'a>(policy: &'a Policy, scope: &'a Url) -> Option<&'a Url> {
+    served(&policy.manifest().url, policy.manifest().scope, scope)
+}
+
+impl Adapter {
+    /// `None` if the document is not governed.
+    pub(super) fn place(
+        &self,
+        navigation: &Navigation,
+        url: &Url,
+        finding: &Finding,
+        demand: Option<Demand>,
+    ) -> Option<Realm> {
+        let parent = self.registry.find(navigation.parent);
+        let creator = self
+            .registry
+            .find(navigation.creator)
+            .filter(|_| is_local(url));
+        let document = match (finding, &parent, &creator) {
+            (Finding::Refused(why), ..) => Some(self.gate.refuse(url, &why.code, &why.message)),
+            (_, Some(parent), _) => {
+                self.frame(navigation, url, parent, creator.as_deref(), finding)
+            }
+            (Finding::Enrolled(policy, _), ..) => Some(self.gate.page(policy, url)),
+            (Finding::Recorded, ..) => Some(self.gate.record(url)),
+            (_, _, Some(creator)) => self.heir(creator, url, Gate::heir),
+            // An enrolled page made this, but the engine has not said which.
+            _ if is_local(url) && navigation.initiator_is_isolated == Some(true) => None,
+            _ => return None,
+        };
+        let mut realm = match &parent {
+            Some(parent) => parent.child(document),
+            None => Realm::new(document),
+        };
+        let inherited = creator.and_then(|creator| creator.demand.clone());
+        realm.demand = demand.map(Arc::new).or(inherited).or(realm.demand.take());
+        Some(realm)
+    }
+
+    fn frame(
+        &self,
+        navigation: &Navigation,
+        url: &Url,
+        parent: &Realm,
+        creator: Option<&Realm>,
+        finding: &Finding,
+    ) -> Option<Document> {
+        let (grant, sandbox) = parent.frame(navigation)?;
+        let last_document = creator
+            .filter(|creator| creator.browsing_context == Some(navigation.browsing_context))
+            .and_then(Realm::document)
+            .map(Document::grant);
+        let arrival = Arrival::new(navigation.urls[0].as_url(), url, sandbox)
+            .own_policy(finding.policy())
+            .started_by(last_document.as_ref());
+        Some(self.gate.frame(&grant, &arrival))
+    }
+
+    fn heir(
+        &self,
+        creator: &Realm,
+        url: &Url,
+        make: fn(&Gate, &Grant, &Url) -> Document,
+    ) -> Option<Document> {
+        Some(make(&self.gate, &creator.document()?.grant(), url))
+    }
+
+    /// `None` if the worker is not governed.
+    pub(super) fn place_worker(&self, worker: Worker) -> Option<Realm> {
+        let child = |creator: Option<&Realm>, url: &Url, make| match creator {
+            Some(creator) => creator.child(self.heir(creator, url, make)),
+            None => Realm::closed(),
+        };
+        Some(match worker {
+            Worker::Dedicated(creator, url) => {
+                child(creator.downcast_ref(), url.as_url(), Gate::heir)
+            }
+            Worker::Shared(creator, url) => {
+                child(creator.downcast_ref(), url.as_url(), Gate::shared_worker)
+            }
+            Worker::Service {
+                script,
+                scope,
+                registered_by,
+            } => {
+                let page = self.registry.find(Some(registered_by)).or_else(|| {
+                    let page = self.page_served_by(script.as_url(), scope.as_url())?;
+                    Some(Arc::new(Realm::new(Some(page))))
+                })?;
+                child(Some(&page), script.as_url(), Gate::heir)
+            }
+            _ => Realm::closed(),
+        })
+    }
+
+    /// An enrolled page in the scope of a service worker that an unenrolled one registered.
+    fn page_served_by(&self, script: &Url, scope: &Url) -> Option<Document> {
+        if self.mode == accjs_gate::Mode::Off {
+            return None;
+        }
+        let is_served = |policy: &Policy| page_served(policy, scope).is_some();
+        let local = self
+            .enrolment
+            .local()
+            .filter(|policy| is_served(policy))
+            .cloned();
+        if let Some(policy) = local.or_else(|| self.verifier.latest_policy(is_served)) {
+            return Some(self.gate.page(&policy, page_served(&policy, scope)?));
+        }
+        match self.verifier.pins_at(scope) {
+            Ok(pins)
+                if pins
+                    .iter()
+                    .all(|pin| served(pin.url(), pin.scope(), scope).is_none()) =>
+            {
+                None
+            }
+            Ok(_) => {
+                let cause = "its scope takes in a pinned page, whose manifest is not at hand";
+                Some(self.gate.refuse(script, "manifest_missing", cause))
+            }
+            Err(error) => Some(self.gate.refuse(script, error.code(), &error.to_string())),
+        }
+    }
+}
