@@ -48,6 +48,9 @@ fn run(options: &Options) -> Result<Exit> {
 }
 
 fn set_up_gate(options: &Options) -> Result<(Gate, Mode, Source)> {
+    if options.no_hook {
+        return Ok((Gate::new(Mode::Off), Mode::Off, Source::Unhooked));
+    }
     if options.generate.is_some() {
         let mut record = RecordOptions::default();
         record.document_hash = options.document_hash;

@@ -104,6 +104,10 @@ pub struct Options {
     #[arg(long, short = 'M', help_heading = "Engine")]
     pub multiprocess: bool,
 
+    /// Install no hook at all, as a baseline for benchmarks
+    #[arg(long, hide = true, conflicts_with_all = ["mode", "manifest", "generate", "claim"])]
+    pub no_hook: bool,
+
     #[command(flatten)]
     pub trust: TrustOptions,
 }

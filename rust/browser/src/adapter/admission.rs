@@ -155,8 +155,8 @@ impl Adapter {
         };
         let realm = match (progress.realm.take(), response.head) {
             (Some(realm), _) => Some(realm),
-            // The error page quotes text from the network as markup.
-            (None, Some(Err(_))) => Some(Realm::closed()).filter(|_| self.is_declared(navigation)),
+            // The error page quotes text from the network as markup, and can read the fragment.
+            (None, Some(Err(_))) => self.is_protected(navigation).then(Realm::closed),
             (None, Some(Ok(head))) if !is_local(url) => {
                 let finding = self.finding(navigation, response, head, progress)?;
                 let (finding, demand) =
@@ -188,6 +188,15 @@ impl Adapter {
 
     fn is_declared(&self, navigation: &Navigation) -> bool {
         self.registry.find(navigation.parent).is_some()
+    }
+
+    fn is_protected(&self, navigation: &Navigation) -> bool {
+        let is_covered = |url: &Url| {
+            let local = self.enrolment.local();
+            local.is_some_and(|policy| policy.manifest().covers(url))
+                || self.verifier.is_pinned(url)
+        };
+        self.is_declared(navigation) || urls(navigation).iter().any(is_covered)
     }
 
     fn parent_requires_receipt(&self, navigation: &Navigation, url: &Url) -> bool {
@@ -305,9 +314,10 @@ impl Adapter {
     ) -> Admission {
         realm.browsing_context = Some(navigation.browsing_context);
         if navigation.parent.is_none() {
-            realm.top_of = Some(navigation.webview);
-            self.registry
-                .show(navigation.webview, Some(realm.page.clone()));
+            // An error page is governed, but has no manifest to comply with.
+            realm.top_of = realm.document().map(|_| navigation.webview);
+            let page = realm.top_of.map(|_| realm.page.clone());
+            self.registry.show(navigation.webview, page);
         }
         let isolation = realm
             .document()

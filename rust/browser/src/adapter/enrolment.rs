@@ -16,6 +16,8 @@ pub enum Source {
     Local(Policy),
     /// From recording the first page, and those of its origin that follow.
     Record,
+    /// From nowhere: the engine runs as if it had no patch. Benchmarks measure against this.
+    Unhooked,
 }
 
 pub(super) struct Enrolment {

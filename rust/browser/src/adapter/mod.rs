@@ -57,6 +57,7 @@ impl Adapter {
         wants_claim: bool,
         wake: Box<dyn Fn() + Send + Sync>,
     ) -> &'static Self {
+        let is_hooked = !matches!(source, Source::Unhooked);
         let no_evidence = || Err("no page had a validly signed manifest".to_owned());
         let adapter: &'static Self = Box::leak(Box::new(Self {
             gate,
@@ -70,7 +71,12 @@ impl Adapter {
             violations_announced: AtomicU64::new(0),
             wake,
         }));
-        script::hooks::install(Box::leak(Box::new(Hooks(adapter))));
+        if is_hooked {
+            script::hooks::install(Box::leak(Box::new(Hooks(adapter))));
+        } else {
+            // Nothing will tell us, and the shell must not wait for it.
+            adapter.first_page.get_or_init(|| Ok(200));
+        }
         adapter
     }
 

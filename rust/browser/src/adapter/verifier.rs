@@ -193,8 +193,9 @@ impl Verifier {
         }
     }
 
+    /// True also if the store cannot say.
     pub(super) fn is_pinned(&self, page: &Url) -> bool {
-        self.trust.lock().pin_for(PARTITION, page).is_some()
+        self.load_pins(page).is_err() || self.trust.lock().pin_for(PARTITION, page).is_some()
     }
 
     /// The pins of the origin of `url`, or an error if they cannot be known.
