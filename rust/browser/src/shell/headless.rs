@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::io::Cursor;
 use std::path::Path;
 use std::rc::Rc;
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{env, thread};
 
 use accjs_host::files;
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -24,6 +24,17 @@ const REQUEST_GRACE: Duration = Duration::from_millis(150);
 const LONGEST_GRACE: Duration = Duration::from_secs(1);
 /// The loop looks at its conditions this often, since the passing of time wakes nobody.
 const TICK: Duration = Duration::from_millis(20);
+
+/// Keeps libwayland from printing an error when Servo, looking for a display, finds no session.
+///
+/// Call it first in `main`.
+#[expect(unsafe_code)]
+pub fn silence_wayland() {
+    if env::var_os("XDG_RUNTIME_DIR").is_none() {
+        // SAFETY: no other thread has started, so none is reading the environment.
+        unsafe { env::set_var("XDG_RUNTIME_DIR", "/nonexistent") };
+    }
+}
 
 /// Leaves the web views in `keep`, for the caller to close.
 pub(super) fn run(engine: &Engine, visit: Visit, keep: &mut Option<Rc<Views>>) -> Result<()> {

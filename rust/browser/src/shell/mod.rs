@@ -22,6 +22,7 @@ use winit::event_loop::EventLoop;
 
 use self::engine::Settings;
 pub use self::exit::{Exit, report_panics};
+pub use self::headless::silence_wayland;
 use self::scratch::Scratch;
 use crate::adapter::Adapter;
 use crate::options::Options;

@@ -1,0 +1,1 @@
+"""The shell of accjs-browser: its options, its timing and its window."""
