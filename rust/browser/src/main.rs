@@ -22,6 +22,7 @@ use crate::pins::PinOptions;
 use crate::shell::{Exit, Shell, Visit, say};
 
 fn main() -> ExitCode {
+    shell::silence_wayland();
     if env::args_os().nth(1).is_some_and(|first| first == "pins") {
         let outcome = PinOptions::parse_from(env::args_os().skip(1)).run();
         return outcome.map_or_else(Exit::failure, |()| Exit::Fine).into();
