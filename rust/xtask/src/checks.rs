@@ -9,10 +9,8 @@ use crate::engine::Engine;
 use crate::packages::{self, BASE, CPP_PACKAGE, CPP_TESTS, ENGINE, LINTERS, PYTHON, TESTS};
 use crate::process::{Run, announce};
 use crate::workspace::{Profile, Workspace};
-use crate::{Scope, demo};
+use crate::{Scope, demo, library};
 
-/// What a browser vendor imports.
-const LIBRARY: [&str; 4] = ["accjs-manifest", "accjs-gate", "accjs-trust", "accjs-html"];
 const NO_ENGINE: &str = "--no-engine";
 
 pub(crate) fn test(workspace: &Workspace, scope: Scope) -> Result<()> {
@@ -110,11 +108,7 @@ pub(crate) fn lint(workspace: &Workspace, scope: Scope) -> Result<()> {
         let mut deny = tool("cargo-deny");
         (deny.args(["--locked", "check", "licenses", "bans", "sources"])).run()
     });
-    steps.run("cargo package", || {
-        let mut cargo = workspace.cargo("package");
-        cargo.args(LIBRARY.iter().flat_map(|name| ["--package", name]));
-        cargo.arg("--allow-dirty").run()
-    });
+    steps.run("cargo package", || library::check_packages(workspace));
     steps.sum_up()
 }
 

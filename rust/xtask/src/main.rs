@@ -4,6 +4,7 @@ mod checks;
 mod demo;
 mod dist;
 mod engine;
+mod library;
 mod licences;
 mod packages;
 mod process;
