@@ -1,0 +1,23 @@
+//! Walking a manifest's blocks.
+
+use accjs_manifest::{Block, Manifest};
+use url::Url;
+
+/// The blocks of every page, and of every frame in them.
+pub(crate) fn all_blocks(manifest: &Manifest) -> impl Iterator<Item = &Block> {
+    let pages = manifest.pages.values().flat_map(|page| &page.contents);
+    let mut waiting: Vec<_> = manifest.contents.iter().chain(pages).collect();
+    std::iter::from_fn(move || {
+        let block = waiting.pop()?;
+        waiting.extend(block.manifest.iter().flatten());
+        Some(block)
+    })
+}
+
+/// The blocks of the page at `url`.
+pub(super) fn page_blocks<'a>(manifest: &'a Manifest, url: &Url) -> &'a [Block] {
+    manifest
+        .pages
+        .get(url.path())
+        .map_or(&manifest.contents, |page| &page.contents)
+}
