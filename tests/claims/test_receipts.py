@@ -95,6 +95,7 @@ def test_an_upstream_is_asked_for_a_whole_body_and_only_that_is_signed(deploymen
             "/cut": reply(b"half", content_length="8"),
             "/stalls": lambda asked: (asked.wfile.write(reply(b"half", content_length="8")), asked.rfile.read()),
             "/brotli": reply(b"?", content_encoding="br"),
+            "/empty": reply(b"", 302, content_encoding="gzip"),
             "/download": reply(download),
         }
         server = deployment.serve(source=origin.url)
@@ -109,6 +110,7 @@ def test_an_upstream_is_asked_for_a_whole_body_and_only_that_is_signed(deploymen
         for asked, path, status in [(server, "/cut", 502), (server, "/brotli", 502), (hasty, "/stalls", 504)]:
             answer = client.ask(asked.port, path)
             assert answer.response.status == status and client.accepts(answer)
+        assert client.accepts(empty := client.ask(server.port, "/empty")) and empty.response.status == 302
         large = client.ask(server.port, "/download")
         assert large.body == download and "signature" not in large.response.headers
 

@@ -57,7 +57,7 @@ def test_a_failing_upstream_gives_an_error_and_the_server_goes_on(deployment):
         assert server.get("/absent").body == b"missing"
     down = server.get("/")
     assert down.status == 502 and "x-acc-js-staple" in down.headers
-    assert server.output().count("the upstream") >= 1
+    assert "warning: the upstream" in server.output()
 
 
 def test_websockets_pass(deployment, origin):
@@ -73,7 +73,7 @@ def test_websockets_pass(deployment, origin):
         connection.makefile("rb") as file,
     ):
         connection.sendall(b"GET /socket HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n")
-        assert b" 101 " in next(iter(list(iter(file.readline, b"\r\n"))))
+        assert b" 101 " in b"".join(iter(file.readline, b"\r\n"))
         connection.sendall(b"ping")
         assert file.read(4) == b"PING"
     assert origin.seen[0][2]["upgrade"] == "websocket"

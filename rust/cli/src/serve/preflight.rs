@@ -1,6 +1,7 @@
 //! Warning the operator of files that browsers will block, and that a visitor could make a claim of.
 
 use std::io::Read;
+use std::time::{Duration, Instant};
 
 use accjs_gate::Policy;
 use accjs_manifest::Manifest;
@@ -8,11 +9,13 @@ use url::Url;
 
 use super::folder::file_path;
 use super::root::Root;
-use super::warn;
+use super::{note, warn};
 use crate::claim::{Content, LateScripts, Markup};
 
 /// One wrong bundle can break thousands of pages.
 const MAX_WARNINGS: usize = 20;
+/// A large site must not keep the server from listening, or its staples from being refreshed.
+const MAX_TIME: Duration = Duration::from_secs(5);
 /// Nothing larger is a page or a script.
 const MAX_FILE_BYTES: u64 = 128 * 1024 * 1024;
 
@@ -31,11 +34,17 @@ pub(super) fn warn_of_violations(root: &Root, manifest: &Manifest) {
     let pages = [manifest.url.clone()]
         .into_iter()
         .chain(listed.filter_map(|path| manifest.url.join(path).ok()));
-    for fault in pages
-        .flat_map(|url| faults(root, &policy, &url))
-        .take(MAX_WARNINGS)
-    {
-        warn(format_args!("the files break the manifest: {fault}"));
+    let (started, mut warnings) = (Instant::now(), 0);
+    for url in pages {
+        if warnings >= MAX_WARNINGS || started.elapsed() > MAX_TIME {
+            return note(format_args!(
+                "stopped checking the files at {url}; `accjs check` goes through all"
+            ));
+        }
+        for fault in faults(root, &policy, &url).iter().take(MAX_WARNINGS) {
+            warn(format_args!("the files break the manifest: {fault}"));
+            warnings += 1;
+        }
     }
 }
 

@@ -325,6 +325,8 @@ fn decoded_digest(
         .map(|coding| coding.as_bytes().to_ascii_lowercase())
         .as_deref()
     {
+        // A redirect or a 204 may name a coding and have no body.
+        _ if pieces.iter().all(Bytes::is_empty) => {}
         None | Some(b"identity") => pieces.iter().for_each(|piece| hasher.update(piece)),
         Some(b"gzip" | b"x-gzip") => {
             let encoded = pieces.concat();
