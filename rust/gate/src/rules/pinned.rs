@@ -105,9 +105,12 @@ impl Rules for Pinned {
 
     fn script(&mut self, element: &dyn Element, script: &Script<'_>, digests: &Digests) -> Check {
         self.covers(element, digests)?;
+        let integrity = script.url.map(|_| parse_integrity(script.integrity));
+        // A file without `integrity` is undeclared, so nothing can rely on it.
+        let is_declared = !integrity.as_ref().is_some_and(Vec::is_empty);
         let pinned = PinnedScript {
-            integrity: script.url.map(|_| parse_integrity(script.integrity)),
-            holds_others: script.timing() != Load::Async,
+            integrity,
+            holds_others: is_declared && script.timing() != Load::Async,
         };
         self.scripts.insert(element.id(), pinned);
         Ok(())
@@ -117,9 +120,10 @@ impl Rules for Pinned {
         let script = self.scripts.get_mut(&element).ok_or_else(Fault::silent)?;
         let integrity = script.integrity.as_deref().unwrap_or_default();
         let expected = integrity.first().copied();
-        let fault = if expected.is_none() {
-            undeclared_file(file)
-        } else if file.response.is_opaque() {
+        if expected.is_none() {
+            return Err(undeclared_file(file));
+        }
+        let fault = if file.response.is_opaque() {
             Fault::new(Reason::OpaqueScript)
         } else if !integrity.iter().any(|&hash| file.digests.has(Some(hash))) {
             let fault = Fault::new(Reason::Altered).expected(expected);
