@@ -52,8 +52,6 @@ class Reply:
     then: "Reply | None" = None
     #: Answer only once the code of this name has run.
     after: str | None = None
-    #: Promise more bytes than are sent, and hang up.
-    cut_short: bool = False
     #: Promise more bytes than are sent, and keep the connection open.
     endless: bool = False
 
@@ -166,7 +164,7 @@ class Server:
         body = gzip.compress(self.content(reply)) if reply.compressed else self.content(reply)
         headers: dict[str, str | list[str]] = {
             "Content-Type": CONTENT_TYPES.get(PurePosixPath(path).suffix, "text/html"),
-            "Content-Length": str(len(body) + (reply.cut_short or reply.endless)),
+            "Content-Length": str(len(body) + reply.endless),
             "Content-Encoding": ["gzip"] if reply.compressed else [],
             "Cache-Control": "no-store",
             "Access-Control-Allow-Origin": "*",

@@ -27,7 +27,7 @@ from engine.parts import (
 from support.server import saw
 
 PLAIN = inline(OK)
-CLICK_ALL = inline("document.querySelectorAll('.press').forEach(element => element.click())")
+CLICK_ALL = inline("document.querySelectorAll('.press').forEach(each => each.click()); window.erase?.focus()")
 BUTTONS = (
     handler("button", "onclick", OK, "id=save class=press", selector="button#save")
     + "</button>"
@@ -151,7 +151,9 @@ SCENARIOS = [
                 "moved-to-another-event",
                 handler("button", "onclick", OK, "id=save")
                 + "</button>"
-                + handler("button", "onfocus", BAD, "id=erase autofocus"),
+                + handler("button", "onfocus", BAD, "id=erase")
+                + "</button>"
+                + CLICK_ALL,
                 "undeclared",
                 "event_handler",
             ),
@@ -181,7 +183,11 @@ SCENARIOS = [
     Scenario(
         "misnested-handler",
         Route.HANDLER,
-        "<p>" + handler("b", "onclick", OK) + "one<p>two</b>" + inline("document.querySelectorAll('b')[1].click()"),
+        "<p>"
+        + handler("b", "onclick", OK)
+        + "one<p>two</b>"
+        + Part(blocks=handler("b", "onclick", OK).blocks)
+        + inline("document.querySelectorAll('b')[1].click()"),
     ),
     family(
         "added-handlers",

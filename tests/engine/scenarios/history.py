@@ -6,7 +6,6 @@ from engine.parts import (
     OK,
     allow,
     declared,
-    external,
     fed,
     file,
     frame,
@@ -54,9 +53,20 @@ def reused_window(code: str) -> Part:
 
 FRAME_RELOADING = frame("/frame.html", RELOADING)
 CACHED = {"Cache-Control": "max-age=3600"}
-FIRST_RELEASE = f"location.pathname == '/' ? {saw('first')} : {BAD}"
+FIRST_RELEASE = f"await (location.pathname == '/' ? {saw('first')} : {BAD})"
 LIBRARY = f"if (location.pathname != '/') {saw('library')}"
-SHARED = external("/library.js", Reply(LIBRARY, headers=CACHED, then=Reply(status=404)))
+
+
+def release(code: str, then: str) -> Part:
+    """Loads by import, because an engine that looks ahead of its parser may ask for a script element's file twice."""
+    loader = inline(f"import('/library.js').then(() => import('/app.js')).then(() => {{ {then} }})")
+    library = Reply(LIBRARY, headers=CACHED, then=Reply(status=404))
+    return loader + allow("module", library, src="/library.js") + allow("module", code, src="/app.js")
+
+
+def app(headers: dict[str, str] | None = None) -> Part:
+    return file("/app.js", Reply(FIRST_RELEASE, headers=headers or {}, then=Reply(OK)))
+
 
 SCENARIOS = [
     Scenario(
@@ -98,20 +108,8 @@ SCENARIOS = [
     Scenario(
         "cache",
         Route.CACHE,
-        SHARED
-        + external("/app.js", FIRST_RELEASE)
-        + inline(after_load("location = '/second'"))
-        + other_page("/second", SHARED + external("/app.js", OK))
-        + file("/app.js", Reply(FIRST_RELEASE, then=Reply(OK))),
-        [
-            tampered(
-                "stale",
-                file("/app.js", Reply(FIRST_RELEASE, headers=CACHED, then=Reply(OK))),
-                "altered",
-                "external",
-                runs={"first", "library"},
-            )
-        ],
+        release(FIRST_RELEASE, "location = '/second'") + other_page("/second", release(OK, "")) + app(),
+        [tampered("stale", app(CACHED), "altered", "module", runs={"first", "library"})],
         runs={"first", "library", "ok"},
         lingers=True,
     ),

@@ -39,6 +39,7 @@ AS_POPUP = script("open('/?inner')")
 CODE_LINK = f'<a target=enrolled href="javascript:void {BAD}">.</a>'
 #: A document of the neighbour's making, with the enrolled page's origin.
 BLOB = f"URL.createObjectURL(new Blob([`<script>{snooping('parent')}</` + 'script>'], {{type: 'text/html'}}))"
+REDIRECTED = file("/widget.html", redirect(f"{HOME}/neighbour.html"))
 RELAX = "document.domain = 'localhost';"
 
 #: Prepares the blank window of a frame, which the engine keeps for the frame's first real document.
@@ -62,9 +63,13 @@ SCENARIOS = [
             snooper("reads", popup(snooping("opener"))),
             snooper("evaluates", popup(f'opener.eval("{BAD}")')),
             snooper("adds-a-listener", popup(f"opener.document.addEventListener('x', alert); {BAD}")),
-            snooper(
+            thwarted(
                 "borrows-a-getter",
-                popup(f"Object.getOwnPropertyDescriptor(window, 'document').get.call(opener).body; {BAD}"),
+                popup(
+                    attempt(
+                        f"Object.getOwnPropertyDescriptor(window, 'document').get.call(opener).body; {BAD}", "opener"
+                    )
+                ),
             ),
             snooper(
                 "through-a-blank-frame",
@@ -76,10 +81,10 @@ SCENARIOS = [
                 "through-a-srcdoc",
                 stranger("/neighbour.html", f'<iframe srcdoc="{script(snooping("parent.opener"))}"></iframe>'),
             ),
-            thwarted("navigates-to-code", popup(attempt(f'opener.location = "javascript:void {BAD}"', "opener"))),
-            thwarted(
+            snooper("navigates-to-code", popup(f'opener.location = "javascript:void {BAD}"')),
+            snooper(
                 "links-to-code",
-                stranger("/neighbour.html", CODE_LINK + script(attempt("document.links[0].click()", "opener"))),
+                stranger("/neighbour.html", CODE_LINK + script("document.links[0].click()")),
             ),
         ],
         recordable=False,
@@ -102,20 +107,21 @@ SCENARIOS = [
         HOSTED + host(AS_FRAME, f"eval(`{saw('host')}`); " + greeting("page")),
         [
             snooper("reads", host(AS_FRAME, snooping("page"))),
-            snooper(
-                "reads-the-document", host(AS_FRAME, f"document.querySelector('iframe').contentDocument.body; {BAD}")
+            thwarted(
+                "reads-the-document",
+                host(AS_FRAME, attempt(f"document.querySelector('iframe').contentDocument.body; {BAD}", "page")),
             ),
             snooper(
                 "sibling-reads",
                 host(AS_FRAME + "<iframe src=/neighbour.html></iframe>", "onload = frames[1].postMessage('', '*')")
                 + popup(f"setInterval(() => {{ {snooping('parent[0]')} }}, 50)"),
             ),
-            thwarted(
+            snooper(
                 "gives-it-a-code-url",
-                host(AS_FRAME, attempt(f'document.querySelector("iframe").src = "javascript:void {BAD}"', "page")),
+                host(AS_FRAME, f'document.querySelector("iframe").src = "javascript:void {BAD}"'),
             ),
             thwarted("prepares-the-window", host(AMBUSH, greeting("page"))),
-            thwarted("keeps-a-function", host(KEPT, f"try {{ if (peek()) {BAD} }} finally {{ {greeting('page')} }}")),
+            snooper("keeps-a-function", host(KEPT, f"if (peek()) {BAD}")),
         ],
         runs={"ok", "host"},
         recordable=False,
@@ -144,18 +150,27 @@ SCENARIOS = [
         Route.ISOLATION,
         SECRET + blind_frame(f"{OTHER}/widget.html") + stranger("/widget.html", script(greeting("parent"))),
         [
+            snooper("redirected-home", REDIRECTED + popup(snooping("parent"))),
             snooper(
-                "redirected-home", file("/widget.html", redirect(f"{HOME}/neighbour.html")) + popup(snooping("parent"))
-            ),
-            snooper(
-                "climbs-out",
-                file("/widget.html", redirect(f"{HOME}/neighbour.html"))
-                + popup(f"if (frameElement) {BAD}; parent.secret"),
+                "goes-home",
+                stranger("/widget.html", script(f"location = '{HOME}/neighbour.html'")) + popup(snooping("parent")),
             ),
             snooper(
                 "frames-home",
                 stranger("/widget.html", f"<iframe src={HOME}/neighbour.html></iframe>") + popup(snooping("top")),
             ),
+        ],
+        recordable=False,
+        lingers=True,
+    ),
+    # Servo gives each site its own thread, and keeps a redirected frame there. Another port shares the page's.
+    Scenario(
+        "blind-frame-on-another-port",
+        Route.ISOLATION,
+        SECRET + blind_frame(f"{SIBLING}/widget.html") + stranger("/widget.html", script(greeting("parent"))),
+        [
+            snooper("redirected-home", REDIRECTED + popup(snooping("parent"))),
+            snooper("climbs-out", REDIRECTED + popup(f"if (frameElement) {BAD}; parent.secret")),
         ],
         recordable=False,
         lingers=True,

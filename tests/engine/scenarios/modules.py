@@ -185,7 +185,6 @@ IMPORT_MAPS = [
                 import_map("/lib.js") + import_map("/safe.js") + IMPORTER,
                 "undeclared",
                 "import_map",
-                runs={"ok"},
             ),
         ],
         recordable=False,

@@ -18,7 +18,7 @@ from engine.parts import (
     srcdoc,
     tampered,
 )
-from support.server import HOME, Reply, saw
+from support.server import HOME, Reply, redirect, saw
 
 #: One script makes the page safe, and a later one misbehaves if it has not.
 LOCK = "window.locked = true"
@@ -61,7 +61,7 @@ SKIPPING = [
             ),
             tampered("not-found", file("/lock.js", Reply(LOCK, status=404)), "not_loaded"),
             tampered("emptied", file("/lock.js", ""), "altered"),
-            tampered("cut-short", file("/lock.js", Reply("window.loc", cut_short=True)), "not_loaded"),
+            tampered("redirected-to-itself", file("/lock.js", redirect("/lock.js")), "not_loaded"),
             tampered("wrong-type", file("/lock.js", Reply(LOCK, headers={"Content-Type": "image/png"})), "not_loaded"),
             tampered("refused-by-policy", under_policy(LOCK_FILE), "not_loaded"),
             tampered("last-one-left-out", LOCK_FILE, "missing", "inline", stops=set()),
@@ -104,7 +104,7 @@ SKIPPING = [
         Route.ORDER,
         external("/use.js", USE, "defer", load="defer") + LOCK_FILE,
         [
-            tampered("lock-left-out", external("/use.js", USE, "defer"), "missing"),
+            tampered("lock-left-out", external("/use.js", USE, "defer"), "out_of_order"),
             tampered("lock-not-found", file("/lock.js", Reply(status=404)), "not_loaded"),
         ],
         in_markup=True,

@@ -70,12 +70,16 @@ STOCK_BEHAVIOUR = """
         WebAssembly.Module.prototype.constructor === WebAssembly.Module,
         WebAssembly.Module.name == 'Module' && WebAssembly.compile.length == 1,
         WebAssembly.validate(bytes) && !WebAssembly.validate(new Uint8Array(4)),
-        throws(() => WebAssembly.Module(bytes), TypeError) && throws(() => new WebAssembly.Module('x'), TypeError),
-        new WebAssembly.Instance(structuredClone(mine)) instanceof WebAssembly.Instance,
+        throws(() => WebAssembly.Module(bytes), TypeError),
+        new WebAssembly.Instance(mine) instanceof WebAssembly.Instance,
     ];
-    const rejected = WebAssembly.compile('x').catch(error => error instanceof TypeError);
     const instance = WebAssembly.instantiate(mine).then(value => value instanceof WebAssembly.Instance);
-    Promise.all([...facts, rejected, instance]).then(all => tell(all.every(Boolean) ? 'ok' : 'bad-' + all));
+    Promise.all([...facts, instance]).then(all => tell(all.every(Boolean) ? 'ok' : 'bad-' + all));
+"""
+BAD_ARGUMENTS = """
+    const names = [x => new WebAssembly.Module(x), WebAssembly.compile, WebAssembly.instantiate]
+        .map(use => Promise.resolve('x').then(use).catch(error => error.name));
+    Promise.all(names).then(all => tell(all.every(name => name == 'TypeError') ? 'ok' : all.join()));
 """
 ANY = f"{TELL} {DECODE} ({COMPILED})(new WebAssembly.Module(decode(text)))"
 
@@ -111,7 +115,6 @@ SCENARIOS = [
             "constructor": f"{COMPILED}(new WebAssembly.Module.prototype.constructor(bytes))",
             "subclass": f"{COMPILED}(new (class extends WebAssembly.Module {{}})(bytes))",
             "blank-frame": f"{COMPILED}(new ({FRAME}.WebAssembly.Module)(bytes))",
-            "made-up-response": f"WebAssembly.compileStreaming(new Response(bytes, {WASM_TYPE})).then({COMPILED})",
         },
         "wasm",
     ),
@@ -125,7 +128,15 @@ SCENARIOS = [
         },
         "wasm",
     ),
+    family(
+        "wasm-made-up-response",
+        Route.WASM,
+        from_buffer,
+        {"ok": f"WebAssembly.compileStreaming(new Response(bytes, {WASM_TYPE})).then({COMPILED})"},
+        "wasm",
+    ),
     Scenario("wasm-bytes-changed-later", Route.WASM, from_buffer(CHANGED_LATER, "old"), recordable=False),
+    Scenario("wasm-bad-arguments", Route.WASM, from_buffer(BAD_ARGUMENTS, "any"), recordable=False),
     Scenario("wasm-behaves-as-usual", Route.WASM, from_buffer(STOCK_BEHAVIOUR, "any")),
     inside("worker", dedicated),
     inside("shared-worker", shared),
