@@ -1,0 +1,1 @@
+"""The whole protocol in the real engine: signed, logged and stapled manifests, pins and receipts."""
