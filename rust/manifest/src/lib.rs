@@ -19,6 +19,7 @@
 
 mod block;
 mod charset;
+mod diff;
 mod digest;
 mod error;
 mod json;
@@ -33,6 +34,7 @@ mod write;
 
 pub use block::Block;
 pub use charset::Charset;
+pub use diff::{Change, diff};
 pub use digest::{Algorithm, Digest};
 pub use error::{Error, InvalidValue};
 pub use keyword::{CrossOrigin, FrameSource, Kind, Load, Scope, Trust};
