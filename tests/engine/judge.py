@@ -42,7 +42,8 @@ def judge(server: Server, browser: Browser, case: Case, patience: float = PATIEN
         control = _control(server, browser, case, patience)
         if control.outcome != Outcome.PASSED or not control.visit:
             return control
-        at_least = control.visit.seconds
+        # A violation shows that the code was reached. With no report, only a long silence shows that it was stopped.
+        at_least = control.visit.seconds if browser.reports else patience
     verdict = enforce(server, browser.gated, case, manifest or case.scenario.manifest(server), patience, at_least)
     if verdict.outcome == Outcome.NOT_RUN:
         # Something that should have run did not. That is the gate's doing only if it runs without one.

@@ -31,7 +31,7 @@ def lists(manifest):
 
 def essence(manifest):
     """What a manifest allows, without the keys that are a matter of taste."""
-    blocks = [block for each in lists(manifest) for block in every_block(each)]
+    blocks = [block for each in lists(manifest) for block in every_block(each) if block.get("src") != "about:blank"]
     # A frame's list says what it may run. Recording also hashes a srcdoc, which is stricter.
     return {
         (b["type"], b["trust"], None if "manifest" in b else b.get("hash"), b.get("dynamic", False)) for b in blocks
