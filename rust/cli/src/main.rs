@@ -39,7 +39,7 @@ enum Command {
     #[command(flatten)]
     Claim(claim::Command),
     /// Print a script that completes this command in a shell
-    #[command(after_help = "Example:\n  source <(accjs completions bash)")]
+    #[command(after_help = "Examples:\n  source <(accjs completions bash)")]
     Completions { shell: clap_complete::Shell },
 }
 

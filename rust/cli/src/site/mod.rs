@@ -9,8 +9,6 @@ mod lint;
 mod output;
 mod sources;
 
-use clap::CommandFactory;
-
 use crate::Outcome;
 
 #[derive(clap::Subcommand)]
@@ -21,14 +19,6 @@ pub(crate) enum Command {
     Diff(diff::Diff),
     Csp(csp::Csp),
     Inspect(inspect::Inspect),
-    /// Print a script that completes this command's words in a shell
-    #[command(after_help = "Examples:
-  source <(accjs completions bash)
-  accjs completions fish > ~/.config/fish/completions/accjs.fish")]
-    Completions {
-        /// The shell to write for
-        shell: clap_complete::Shell,
-    },
 }
 
 impl Command {
@@ -40,12 +30,6 @@ impl Command {
             Self::Diff(command) => command.run(),
             Self::Csp(command) => command.run(),
             Self::Inspect(command) => command.run(),
-            Self::Completions { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(shell, &mut crate::Cli::command(), "accjs", &mut script);
-                output::print(String::from_utf8_lossy(&script))?;
-                Ok(Outcome::Fine)
-            }
         }
     }
 }
