@@ -58,11 +58,11 @@ pub(crate) const TESTS: &[Need] = &[
 
 pub(crate) const WINDOW_TESTS: &[Need] = &[debian("xvfb xdotool")];
 
-pub(crate) const CPP_PACKAGE: &[Need] = &[debian("cmake")];
+pub(crate) const CPP_PACKAGE: &[Need] = &[debian("cmake"), unless("command -v python3", "python3")];
 
 pub(crate) const CPP_TESTS: &[Need] = &[
     debian("clang-19 clang-format-19 clang-tidy-19 libclang-rt-19-dev lld-19"),
-    debian("generate-ninja ninja-build googletest libgtest-dev pkg-config"),
+    debian("g++ generate-ninja ninja-build libgtest-dev nlohmann-json3-dev pkgconf"),
 ];
 
 pub(crate) const LINTERS: &[Need] = &[
