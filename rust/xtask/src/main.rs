@@ -1,5 +1,6 @@
 //! Builds, demonstrates, tests and packages the project: `cargo xtask --help`.
 
+mod bench;
 mod checks;
 mod demo;
 mod dist;
@@ -45,6 +46,8 @@ enum Task {
     Test(Scope),
     /// Check formatting, lints, types, licences and packaging
     Lint(Scope),
+    /// Build with optimisation, and measure speed and memory
+    Bench(bench::Bench),
     /// Make an archive of the programs and the C++ package in target/dist
     Dist {
         #[command(flatten)]
@@ -89,6 +92,7 @@ fn run(task: Task) -> Result<()> {
         }
         Task::Test(scope) => checks::test(workspace, scope),
         Task::Lint(scope) => checks::lint(workspace, scope),
+        Task::Bench(bench) => bench.run(workspace),
         Task::Dist { scope, debug } => dist::run(workspace, scope, Profile::optimised_if(!debug)),
         Task::Engine { command, arguments } => {
             packages::install(&[packages::ENGINE])?;

@@ -56,6 +56,13 @@ pub(crate) const TESTS: &[Need] = &[
     unless("ls /usr/lib/postgresql/*/bin/initdb", "postgresql"),
 ];
 
+/// The baselines, and npm for the pages.
+pub(crate) const BENCHMARKS: &[Need] = &[
+    debian("openssl"),
+    unless("command -v npm", "nodejs npm"),
+    unless("PATH=$PATH:/usr/sbin command -v nginx", "nginx-light"),
+];
+
 pub(crate) const WINDOW_TESTS: &[Need] = &[debian("xvfb xdotool")];
 
 pub(crate) const CPP_PACKAGE: &[Need] = &[debian("cmake"), unless("command -v python3", "python3")];
