@@ -53,7 +53,7 @@ def test_a_nonce_must_be_signed_for_this_request_on_our_origin(deployment, clien
     ]
     for nonce in wrong:
         response = server.get("/", {"x-acc-js-nonce": nonce, "Host": "b.example"})
-        assert response.status == 400 and "signature" not in response.headers
+        assert response.status == 200 and "signature" not in response.headers
 
 
 def test_caches_neither_keep_a_receipt_nor_answer_a_nonce(deployment, client):

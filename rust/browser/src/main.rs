@@ -6,9 +6,9 @@ mod pins;
 mod shell;
 mod trust_options;
 
-use std::{env, fs};
 use std::path::Path;
 use std::process::ExitCode;
+use std::{env, fs};
 
 use accjs_gate::{Gate, Mode, Policy, RecordOptions, Report, Status};
 use accjs_host::files;
@@ -36,9 +36,20 @@ fn run(options: &Options) -> Result<Exit> {
     options.check()?;
     let (gate, mode, source) = set_up_gate(options)?;
     let verifier = options.trust.verifier(options.profile.as_deref())?;
+    if let Some(path) = &options.trace {
+        adapter::trace::start(path, mode)
+            .map_err(|error| anyhow::anyhow!("cannot write {}: {error}", path.display()))?;
+    }
     let wants_claim = options.trust.claim.is_some();
     let shell = Shell::new(options)?;
-    let adapter = Adapter::install(gate.clone(), mode, source, verifier, wants_claim, shell.waker());
+    let adapter = Adapter::install(
+        gate.clone(),
+        mode,
+        source,
+        verifier,
+        wants_claim,
+        shell.waker(),
+    );
     let visit = Visit {
         options,
         gate: &gate,
@@ -102,7 +113,10 @@ fn save_evidence(visit: Visit) -> Result<()> {
     match (visit.adapter.verifier().unlogged(), &wanted.save_unlogged) {
         (Some(signed), Some(path)) => {
             write(path, signed.to_file())?;
-            say(format_args!("saved the unlogged manifest in {}: anyone may publish it", path.display()));
+            say(format_args!(
+                "saved the unlogged manifest in {}: anyone may publish it",
+                path.display()
+            ));
         }
         (Some(_), None) => say("the manifest is signed but not logged: --save-unlogged keeps it"),
         (None, _) => {}
@@ -110,7 +124,8 @@ fn save_evidence(visit: Visit) -> Result<()> {
     if let (Some(path), Some(claim)) = (&wanted.claim, visit.adapter.claim()) {
         let claim = claim.map_err(|cause| anyhow!("there is no claim to save: {cause}"))?;
         let name = path.display();
-        files::replace_private(path, &claim.to_bytes()).with_context(|| format!("cannot write {name}"))?;
+        files::replace_private(path, &claim.to_bytes())
+            .with_context(|| format!("cannot write {name}"))?;
         say(format_args!(
             "saved a claim in {name}; it holds the page's body, which may be private, \
              so read it before you share it"

@@ -44,6 +44,10 @@ pub struct Options {
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
 
+    /// Write each call to the gate and its verdict, with the code of the page, to this file
+    #[arg(long, value_name = "FILE", conflicts_with = "generate")]
+    pub trace: Option<PathBuf>,
+
     /// Keep the browser's state in this folder [default: keep nothing]
     #[arg(long, value_name = "DIR")]
     pub profile: Option<PathBuf>,
@@ -149,7 +153,13 @@ impl Options {
             self.trust.claim.is_none() || !matches!(self.mode, ModeName::Off),
             "--claim needs the gate, which --mode off turns off"
         );
-        let outputs = [&self.report, &self.generate, &self.screenshot, &self.trust.claim, &self.trust.save_unlogged];
+        let outputs = [
+            &self.report,
+            &self.generate,
+            &self.screenshot,
+            &self.trust.claim,
+            &self.trust.save_unlogged,
+        ];
         (outputs.into_iter().flatten()).try_for_each(|path| check_output(path))
     }
 }

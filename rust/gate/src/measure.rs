@@ -188,7 +188,7 @@ impl Decoding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Access {
-    /// It is same-origin, or passed CORS.
+    /// It passed CORS, or was served by the origin of the document's URL, sandboxed or not.
     Readable,
     /// It is [CORS-cross-origin](https://html.spec.whatwg.org/#cors-cross-origin).
     Opaque,

@@ -180,7 +180,7 @@ impl Adapter {
                 progress.realm = Some(realm);
                 return Err(Admission::Wait);
             }
-            is_refused = !document.check_body(response.body).allows();
+            is_refused = !super::trace::check_body(document, response.body).allows();
             realm.update_status();
         }
         Ok(self.conclude(navigation, url, realm, is_refused))
@@ -337,7 +337,12 @@ impl Adapter {
         let why = own.map_or("It breaks a manifest.".to_owned(), ToString::to_string);
         Admission::Refuse {
             context: realm,
-            markup: format!("<b>Accountable JS refused it.</b><p>{}", escape_html(&why)),
+            markup: format!(
+                "<h1>Accountable JS refused it</h1>\
+                 <p>None of its code has run. The site may be misconfigured, or under attack.\
+                 <p style='font-family: monospace; overflow-wrap: anywhere; padding-bottom: 1em'>{}",
+                escape_html(&why)
+            ),
         }
     }
 }

@@ -24,11 +24,14 @@ impl Adapter {
                 return None;
             }
         }
-        let access = match file.is_cors_cross_origin {
+        // A sandbox makes a document's own files cross-origin, but their hashes are no secret from it.
+        let is_own = realm.home == Some(file.metadata.final_url.as_url().origin());
+        let access = match file.is_cors_cross_origin && !is_own {
             true => Access::Opaque,
             false => Access::Readable,
         };
         let mut response = Response::new(url.clone(), access, file.encoding.name().parse().ok()?);
+        let mut delegate = None;
         if let Some(block) = document.delegation(url) {
             let delegation = Delegation::script(block.src, block.manifest_url);
             let urls = std::slice::from_ref(url);
@@ -36,6 +39,7 @@ impl Adapter {
             // This holds the page's thread, so no code runs while the manifest is being verified.
             match self.verifier.finish(check, file.resource_thread) {
                 Finding::Enrolled(policy, _) => {
+                    delegate = Some(policy.clone());
                     response = response.delegate(policy, file.metadata.final_url.as_url());
                 }
                 Finding::Refused(why) => refuse(&why.code, &why.message),
@@ -44,6 +48,8 @@ impl Adapter {
         }
         let mut download = document.download(response);
         download.update(file.body);
-        Some(download.finish())
+        let measurement = download.finish();
+        super::trace::download(document, file, access, delegate.as_ref(), &measurement);
+        Some(measurement)
     }
 }

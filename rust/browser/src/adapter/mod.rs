@@ -9,6 +9,7 @@ mod placement;
 mod realm;
 mod receipts;
 mod registry;
+pub mod trace;
 mod verifier;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -179,7 +180,7 @@ impl CodeHooks for Hooks {
     fn allow(&self, global: &Context, code: Code) -> bool {
         let verdict = self
             .0
-            .in_realm(global, |realm| code::verdict(realm.document()?, code));
+            .in_realm(global, |realm| trace::verdict(realm.document()?, code));
         verdict.unwrap_or_default().allows()
     }
 
@@ -190,7 +191,7 @@ impl CodeHooks for Hooks {
                 (self.0.wake)();
                 Some(())
             }
-            notice => code::tell(realm, notice),
+            notice => trace::tell(realm, notice),
         });
     }
 

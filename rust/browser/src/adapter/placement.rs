@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use accjs_gate::{Arrival, Document, Gate, Grant, Policy};
+use accjs_gate::{Document, Gate, Policy};
 use accjs_manifest::Scope;
 use script::hooks::{Navigation, Worker};
 use url::Url;
@@ -10,6 +10,7 @@ use url::Url;
 use super::Adapter;
 use super::realm::Realm;
 use super::receipts::Demand;
+use super::trace;
 use super::verifier::Finding;
 
 /// Whether a document at `url` comes from its creator and not from a server.
@@ -46,13 +47,15 @@ impl Adapter {
             .find(navigation.creator)
             .filter(|_| is_local(url));
         let document = match (finding, &parent, &creator) {
-            (Finding::Refused(why), ..) => Some(self.gate.refuse(url, &why.code, &why.message)),
+            (Finding::Refused(why), ..) => {
+                Some(trace::refuse(&self.gate, url, &why.code, &why.message))
+            }
             (_, Some(parent), _) => {
                 self.frame(navigation, url, parent, creator.as_deref(), finding)
             }
-            (Finding::Enrolled(policy, _), ..) => Some(self.gate.page(policy, url)),
-            (Finding::Recorded, ..) => Some(self.gate.record(url)),
-            (_, _, Some(creator)) => self.heir(creator, url, Gate::heir),
+            (Finding::Enrolled(policy, _), ..) => Some(trace::page(&self.gate, policy, url)),
+            (Finding::Recorded, ..) => Some(trace::record(&self.gate, url)),
+            (_, _, Some(creator)) => self.heir(creator, url, trace::heir),
             // An enrolled page made this, but the engine has not said which.
             _ if is_local(url) && navigation.initiator_is_isolated == Some(true) => None,
             _ => return None,
@@ -60,6 +63,11 @@ impl Adapter {
         let mut realm = match &parent {
             Some(parent) => parent.child(document),
             None => Realm::new(document),
+        };
+        realm.home = match (is_local(url), &creator) {
+            (false, _) => Some(url.origin()),
+            (true, Some(creator)) => creator.home.clone(),
+            (true, None) => realm.home.take(),
         };
         let inherited = creator.and_then(|creator| creator.demand.clone());
         realm.demand = demand.map(Arc::new).or(inherited).or(realm.demand.take());
@@ -73,25 +81,29 @@ impl Adapter {
         parent: &Realm,
         creator: Option<&Realm>,
         finding: &Finding,
-    ) -> Option<Document> {
-        let (grant, sandbox) = parent.frame(navigation)?;
+    ) -> Option<Box<Document>> {
+        let frame = parent.frame(navigation)?;
         let last_document = creator
             .filter(|creator| creator.browsing_context == Some(navigation.browsing_context))
-            .and_then(Realm::document)
-            .map(Document::grant);
-        let arrival = Arrival::new(navigation.urls[0].as_url(), url, sandbox)
-            .own_policy(finding.policy())
-            .started_by(last_document.as_ref());
-        Some(self.gate.frame(&grant, &arrival))
+            .and_then(Realm::document);
+        let (urls, policy) = ((navigation.urls[0].as_url(), url), finding.policy());
+        Some(trace::arrival(
+            &self.gate,
+            parent.document()?,
+            frame,
+            urls,
+            policy,
+            last_document,
+        ))
     }
 
     fn heir(
         &self,
         creator: &Realm,
         url: &Url,
-        make: fn(&Gate, &Grant, &Url) -> Document,
-    ) -> Option<Document> {
-        Some(make(&self.gate, &creator.document()?.grant(), url))
+        make: fn(&Gate, &Document, &Url) -> Box<Document>,
+    ) -> Option<Box<Document>> {
+        Some(make(&self.gate, creator.document()?, url))
     }
 
     /// `None` if the worker is not governed.
@@ -102,10 +114,10 @@ impl Adapter {
         };
         Some(match worker {
             Worker::Dedicated(creator, url) => {
-                child(creator.downcast_ref(), url.as_url(), Gate::heir)
+                child(creator.downcast_ref(), url.as_url(), trace::heir)
             }
             Worker::Shared(creator, url) => {
-                child(creator.downcast_ref(), url.as_url(), Gate::shared_worker)
+                child(creator.downcast_ref(), url.as_url(), trace::shared_worker)
             }
             Worker::Service {
                 script,
@@ -116,14 +128,14 @@ impl Adapter {
                     let page = self.page_served_by(script.as_url(), scope.as_url())?;
                     Some(Arc::new(Realm::new(Some(page))))
                 })?;
-                child(Some(&page), script.as_url(), Gate::heir)
+                child(Some(&page), script.as_url(), trace::heir)
             }
             _ => Realm::closed(),
         })
     }
 
     /// An enrolled page in the scope of a service worker that an unenrolled one registered.
-    fn page_served_by(&self, script: &Url, scope: &Url) -> Option<Document> {
+    fn page_served_by(&self, script: &Url, scope: &Url) -> Option<Box<Document>> {
         if self.mode == accjs_gate::Mode::Off {
             return None;
         }
@@ -134,7 +146,11 @@ impl Adapter {
             .filter(|policy| is_served(policy))
             .cloned();
         if let Some(policy) = local.or_else(|| self.verifier.latest_policy(is_served)) {
-            return Some(self.gate.page(&policy, page_served(&policy, scope)?));
+            return Some(trace::page(
+                &self.gate,
+                &policy,
+                page_served(&policy, scope)?,
+            ));
         }
         match self.verifier.pins_at(scope) {
             Ok(pins)
@@ -146,9 +162,14 @@ impl Adapter {
             }
             Ok(_) => {
                 let cause = "its scope takes in a pinned page, whose manifest is not at hand";
-                Some(self.gate.refuse(script, "manifest_missing", cause))
+                Some(trace::refuse(&self.gate, script, "manifest_missing", cause))
             }
-            Err(error) => Some(self.gate.refuse(script, error.code(), &error.to_string())),
+            Err(error) => Some(trace::refuse(
+                &self.gate,
+                script,
+                error.code(),
+                &error.to_string(),
+            )),
         }
     }
 }

@@ -10,6 +10,7 @@ use content_security_policy::sandboxing_directive::parse_a_sandboxing_directive;
 use parking_lot::Mutex;
 use script::hooks::Navigation;
 use servo_base::id::{BrowsingContextId, WebViewId};
+use url::Origin;
 
 use super::receipts::Demand;
 
@@ -18,10 +19,12 @@ pub(super) type PageFlag = Arc<AtomicBool>;
 
 pub(super) struct Realm {
     /// `None` where nothing may run and there is nothing to report, as on an error page.
-    document: Option<Document>,
+    document: Option<Box<Document>>,
     has_failed: AtomicBool,
     pub(super) page: PageFlag,
     pub(super) demand: Option<Arc<Demand>>,
+    /// The origin of its URL, or of its creator's, even where a sandbox has made it opaque.
+    pub(super) home: Option<Origin>,
     pub(super) browsing_context: Option<BrowsingContextId>,
     /// The web view of which this is the top document.
     pub(super) top_of: Option<WebViewId>,
@@ -35,21 +38,29 @@ struct Frames {
 }
 
 impl Realm {
-    pub(super) fn new(document: Option<Document>) -> Self {
+    pub(super) fn new(document: Option<Box<Document>>) -> Self {
         Self::within(document, PageFlag::default(), None)
     }
 
     /// A frame or worker of this one.
-    pub(super) fn child(&self, document: Option<Document>) -> Self {
-        Self::within(document, self.page.clone(), self.demand.clone())
+    pub(super) fn child(&self, document: Option<Box<Document>>) -> Self {
+        Self {
+            home: self.home.clone(),
+            ..Self::within(document, self.page.clone(), self.demand.clone())
+        }
     }
 
-    fn within(document: Option<Document>, page: PageFlag, demand: Option<Arc<Demand>>) -> Self {
+    fn within(
+        document: Option<Box<Document>>,
+        page: PageFlag,
+        demand: Option<Arc<Demand>>,
+    ) -> Self {
         let realm = Self {
             document,
             has_failed: AtomicBool::new(false),
             page,
             demand,
+            home: None,
             browsing_context: None,
             top_of: None,
             frames: Mutex::default(),
@@ -72,7 +83,7 @@ impl Realm {
     }
 
     pub(super) fn document(&self) -> Option<&Document> {
-        let document = self.document.as_ref();
+        let document = self.document.as_deref();
         document.filter(|_| !self.has_failed.load(Relaxed))
     }
 
@@ -107,7 +118,7 @@ impl Realm {
     }
 
     /// What a navigation in one of this document's frames answers to, and its sandbox.
-    pub(super) fn frame(&self, navigation: &Navigation) -> Option<(Grant, Option<Sandbox>)> {
+    pub(super) fn frame(&self, navigation: &Navigation) -> Option<(Grant, Option<Sandbox>, u64)> {
         let (element, sandbox) = {
             let frames = self.frames.lock();
             let element = *frames.elements.get(&navigation.browsing_context)?;
@@ -119,6 +130,6 @@ impl Realm {
             let tokens: Vec<_> = sandbox.tokens().map(str::to_owned).collect();
             (navigation.sandbox).contains(parse_a_sandboxing_directive(&tokens))
         });
-        Some((self.document()?.frame_grant(element), sandbox))
+        Some((self.document()?.frame_grant(element), sandbox, element))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 use accjs_trust::Roots;
 use accjs_trust::claim::Claim;
@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 use script::hooks::ScriptFile;
 use url::{Origin, Url};
 
+use super::fetch;
 use super::verifier::headers;
 
 /// Requests under way at once. A failed one never reports back, so the oldest make room.
@@ -50,6 +51,18 @@ pub(super) fn verify(
         head.status.raw_code(),
     );
     challenge.verify(status, headers(head), body, roots, SystemTime::now())
+}
+
+/// Servo follows a script's redirect with the nonce of the first URL. So ask the last one, for a
+/// receipt of the bytes that we already have.
+fn ask_again(file: &ScriptFile, roots: &Roots) -> Result<Receipt, ReceiptError> {
+    let url = file.metadata.final_url.as_url();
+    let mut request = fetch::request(url.clone());
+    let challenge = challenge("GET", url, &mut request);
+    let deadline = Instant::now() + fetch::TIME_LIMIT;
+    let answer = fetch::send(file.resource_thread, request, file.body.len(), deadline);
+    let (head, _) = answer.map_err(|_| ReceiptError::Missing)?;
+    verify(challenge, &head, file.body, roots)
 }
 
 /// The receipts that one page wants from its own origin, for its frames and workers too.
@@ -103,7 +116,14 @@ impl Demand {
                 .and_then(|index| pending.remove(index))
                 .map(|(_, challenge)| challenge)
         };
-        match verify(challenge, file.metadata, file.body, roots) {
+        let is_redirected = file.metadata.final_url != *file.url;
+        let receipt = match verify(challenge, file.metadata, file.body, roots) {
+            Err(_) if is_redirected && self.is_required_of(file.metadata.final_url.as_url()) => {
+                ask_again(file, roots)
+            }
+            receipt => receipt,
+        };
+        match receipt {
             Ok(receipt) => {
                 if let Some(Ok(claim)) = self.evidence.as_ref().map(|e| e.lock()).as_deref_mut() {
                     // A claim that is full still proves what it holds.

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 use std::thread;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Instant, SystemTime};
 
 use accjs_gate::{Policy, Reason};
 use accjs_host::pins::{PinStore, PinStoreError};
@@ -17,8 +17,6 @@ use super::fetch;
 
 /// Servo does not partition storage, so a pin must hold under every top-level site.
 const PARTITION: &str = "";
-/// For all the fetches of one check together: many round trips, and about what a user will wait.
-const TIME_LIMIT: Duration = Duration::from_secs(10);
 /// Manifests kept indexed, enough for every frame of several tabs.
 const MAX_POLICIES: usize = 32;
 
@@ -173,11 +171,12 @@ impl Verifier {
             Check::Stepping(visit, step) => (visit, step),
             Check::Elsewhere(result) => return result.wait().clone(),
         };
-        let deadline = Instant::now() + TIME_LIMIT;
+        let deadline = Instant::now() + fetch::TIME_LIMIT;
         loop {
             step = match step {
                 Step::Fetch { url, limit } => {
-                    let body = fetch::get(network, url, limit, deadline);
+                    let body = fetch::send(network, fetch::request(url), limit, deadline)
+                        .map(|(_, body)| body);
                     let body = body.as_deref().map_err(Clone::clone);
                     self.step(&mut visit, Input::Fetched(body))
                 }

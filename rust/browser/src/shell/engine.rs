@@ -36,7 +36,11 @@ impl Settings {
         let tls_roots = options.trust.tls_roots();
         if let Some(path) = &tls_roots {
             let has_certificate = read(path)?.contains("-----BEGIN CERTIFICATE-----");
-            ensure!(has_certificate, "{} holds no PEM certificate", path.display());
+            ensure!(
+                has_certificate,
+                "{} holds no PEM certificate",
+                path.display()
+            );
         }
         let opts = Opts {
             config_dir: Some(storage),
@@ -53,6 +57,8 @@ impl Settings {
             dom_worklet_enabled: options.enable.contains(&Feature::Worklets),
             ..Preferences::default()
         };
+        // Servo gives a service worker its storage key only if IndexedDB is on.
+        preferences.dom_indexeddb_enabled |= preferences.dom_serviceworker_enabled;
         preferences.network_http_no_proxy =
             direct_hosts(&preferences.network_http_no_proxy, options)?;
 

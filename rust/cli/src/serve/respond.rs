@@ -58,10 +58,7 @@ impl Responder {
                 "The request's target is not a path.",
             );
         };
-        let receipt = match self.demand(&mut request, &url) {
-            Ok(receipt) => receipt,
-            Err(message) => return reply::text(StatusCode::BAD_REQUEST, message),
-        };
+        let receipt = self.demand(&mut request, &url);
         let mut response = self
             .fetch(&site, &mut request, body, &url, receipt.is_some())
             .await;
@@ -87,29 +84,19 @@ impl Responder {
         response
     }
 
-    /// Checks the request's nonce, if it has one and we have a key to answer it with.
-    fn demand(
-        &self,
-        request: &mut Parts,
-        url: &Url,
-    ) -> Result<Option<(&ReceiptSigner, ReceiptRequest)>, &'static str> {
-        let nonce = request
-            .headers
-            .get(NONCE)
-            .filter(|_| request.method != Method::HEAD);
-        let Some((nonce, signer)) =
-            nonce.and_then(|nonce| Some((nonce, self.signers.get(&url.origin())?)))
-        else {
-            return Ok(None);
-        };
-        let demand = ReceiptRequest::verify(request.method.as_str(), url, nonce.as_bytes())
-            .map_err(|_| "The x-acc-js-nonce is not signed for this method, and this URL on the manifest's origin.")?;
+    /// The request's nonce, if it is valid and we have a key to answer it with. One that a browser
+    /// carried over a redirect is for another URL: that request gets its answer, but no receipt.
+    fn demand(&self, request: &mut Parts, url: &Url) -> Option<(&ReceiptSigner, ReceiptRequest)> {
+        let nonce = request.headers.get(NONCE);
+        let nonce = nonce.filter(|_| request.method != Method::HEAD)?;
+        let signer = self.signers.get(&url.origin())?;
+        let demand = ReceiptRequest::verify(request.method.as_str(), url, nonce.as_bytes()).ok()?;
         if request.method == Method::GET {
             for name in PARTIAL {
                 request.headers.remove(name);
             }
         }
-        Ok(Some((signer, demand)))
+        Some((signer, demand))
     }
 
     async fn fetch(
