@@ -61,3 +61,16 @@ fn url(bytes: &[u8]) -> Result<Url, Failure> {
     let invalid = |error| Failure::invalid(format_args!("a URL that does not parse: {error}"));
     Url::parse(utf8(bytes)?).map_err(invalid)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Failure, attempt};
+
+    /// No argument from C++ is known to cause a panic, so the C++ tests cannot show this.
+    #[test]
+    fn a_panic_becomes_a_failure() {
+        let mut failure = Failure::default();
+        assert_eq!(attempt::<()>(&mut failure, || panic!("a bug")), None);
+        assert_eq!(failure.code, "internal_error");
+    }
+}

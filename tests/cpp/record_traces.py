@@ -11,6 +11,8 @@ from engine.conformance import select
 from engine.judge import Outcome, judge
 from support.server import Server
 
+TRACES = Path(__file__).parent / "traces"
+
 #: One for each main route, most of them with both verdicts.
 CASES = [
     "lock-then-use/not-found",
@@ -27,19 +29,30 @@ CASES = [
     "sandbox/loosened",
     "persistent/removed",
     "document-hash/honest",
+    "shared-worker-of-two-pages/honest",
+    "unenrolled-popup/reads",
+    "sandbox-set-by-script/honest",
+    "delegated-script/honest",
+    "delegated-script/without-its-manifest",
 ]
 
 
+def record(name: str, folder: Path) -> Path:
+    """Traces one case, which must pass."""
+    (case,) = select([name])
+    trace = folder / f"{name.replace('/', '.')}.jsonl"
+    with Server() as server:
+        verdict = judge(server, Browser([*ENFORCE, "--trace", str(trace)], ACCJS_BROWSER.ungated), case)
+    if verdict.outcome != Outcome.PASSED:
+        raise AssertionError(f"{name}: {verdict}")
+    return trace
+
+
 def main() -> None:
-    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent / "traces"
+    folder = Path(sys.argv[1]) if sys.argv[1:] else TRACES
     folder.mkdir(parents=True, exist_ok=True)
     for name in CASES:
-        (case,) = select([name])
-        command = [*ENFORCE, "--trace", str(folder / f"{name.replace('/', '.')}.jsonl")]
-        with Server() as server:
-            verdict = judge(server, Browser(command, ACCJS_BROWSER.ungated), case)
-        if verdict.outcome != Outcome.PASSED:
-            sys.exit(f"{name}: {verdict}")
+        record(name, folder)
 
 
 if __name__ == "__main__":
