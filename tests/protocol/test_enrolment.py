@@ -1,7 +1,7 @@
 """How a browser finds a manifest, what that costs, and how releases follow one another."""
 
-import time
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import pytest
 
@@ -9,7 +9,7 @@ from engine.parts import BAD, OK, allow, external, inline, script
 from protocol.world import INLINE, LINK, NEVER_LOADS, STAPLE, assert_refused, assert_status, awaiting, encode
 from serve.origin import Origin, reply
 from signing.commands import accjs, in_days
-from support.server import HOME, Reply, saw
+from support.server import HOME, Reply
 
 pytestmark = pytest.mark.engine
 
@@ -124,10 +124,12 @@ def test_an_expired_signature_is_renewed_through_its_validity_url(world):
 def test_a_cached_manifest_expires_while_the_browser_is_open(world):
     # The first load must beat the expiry. A slow machine gets another try, with longer to go.
     for lifetime in (5, 20, 60):
-        wait = f"{round((time.time() + lifetime + 3) * 1000)} - Date.now()"
-        code = f"location.search ? {BAD} : ({OK}, setTimeout(() => location = '/?again', {wait}))"
-        options = ["--pki", world.pki, "--lifetime", f"{lifetime}s"]
-        release = world.publish(world.sign(inline(code) + NEVER_LOADS, str(lifetime), options=options))
+        now = datetime.now(UTC)
+        wait = f"{round((now.timestamp() + lifetime + 1.5) * 1000)} - Date.now()"
+        page = inline(f"location.search ? {BAD} : ({OK}, setTimeout(() => location = '/?again', {wait}))") + NEVER_LOADS
+        options = ["--pki", world.pki, "--at", now.isoformat(), "--lifetime", f"{lifetime}s", "--unchecked"]
+        brief = world.sign(page, str(lifetime), options=options)
+        release = replace(brief, staple=world.release(page, str(lifetime)).staple)
         seen = world.visit(release.files())
         if "ok" in seen.ran:
             break
@@ -154,15 +156,20 @@ def test_an_open_tab_keeps_its_release_while_a_new_tab_takes_the_next(world):
 
 def test_a_script_cached_under_one_release_is_judged_anew_under_the_next(world):
     def cached(name):
-        code = f"fetch('{HOME}/saw/{name}-' + release)"
+        code = f"fetch('{HOME}/saw/{name}-' + release, {{keepalive: true}})"
         return Reply(code, headers={"Cache-Control": "max-age=3600"})
 
-    kept = external("/kept.js", cached("kept"))
-    one = inline("var release = 1") + kept + external("/changed.js", cached("old"))
-    one += inline(f"{saw('left')}.then(() => location = '/?again')") + NEVER_LOADS
-    two = inline("var release = 2") + kept + external("/changed.js", cached("new"))
+    # Added by a script, since the engine may fetch a file in markup twice, once ahead of the parser.
+    one = inline("""
+        var release = 1;
+        const load = src => new Promise(onload =>
+            document.body.append(Object.assign(document.createElement('script'), {src, onload})));
+        load('/kept.js').then(() => load('/changed.js')).then(() => location = '/?again')""")
+    one += allow("external", cached("kept"), src="/kept.js") + allow("external", cached("old"), src="/changed.js")
+    one += NEVER_LOADS
+    two = inline("var release = 2") + external("/kept.js", cached("kept")) + external("/changed.js", cached("new"))
     files = then(world.release(one, "1"), world.release(two, "2"))
 
     assert world.runs_ungated(files, {"old-2"})
-    assert_refused(world.visit(files), "altered", {"kept-1", "old-1", "left", "kept-2"})
+    assert_refused(world.visit(files), "altered", {"kept-1", "old-1", "kept-2"})
     assert (world.server.requests()["/kept.js"], world.server.requests()["/changed.js"]) == (1, 1)

@@ -137,14 +137,18 @@ def test_every_script_of_the_origin_needs_its_own_receipt(world, relay, route):
 
 
 def test_a_service_workers_script_needs_a_receipt(world, relay):
-    register = inline(f"navigator.serviceWorker.register('/late.js').catch(() => {DONE})")
-    relay.deploy(
-        register + allow("worker", f"{OK}.then(() => {DONE})", src="/late.js") + held_until("done"), receipts=True
-    )
+    register = inline("navigator.serviceWorker.register('/late.js')")
+    relay.deploy(register + allow("worker", OK, src="/late.js") + held_until("ok"), receipts=True)
     enable = ("--enable", "service-workers")
-    assert_status(visit(world, relay, *enable, awaits=["done"]), "compliant", {"ok", "done"})
+    assert_status(visit(world, relay, *enable, awaits=["ok"]), "compliant", {"ok"})
+
+    # The engine tells a page nothing of a worker that fails to start, so give the worker time instead.
     relay.replay("/late.js")
-    assert_refused(visit(world, relay, *enable, awaits=["done"]), "receipt_replayed", {"done"})
+    for settle in (2, 10, 50):
+        seen = world.visit({}, *enable, url=relay.url, settle=settle)
+        if seen.violations or seen.ran:
+            break
+    assert_refused(seen, "receipt_replayed")
 
 
 def test_a_redirect_to_the_page_gets_its_receipt(world, relay, front):
@@ -161,6 +165,18 @@ def test_a_script_that_is_redirected_within_the_origin_still_runs(world, relay, 
     assert world.runs_ungated({}, {"ok"}, url=relay.url)
     options = ["--claim", world.folder / "visit.claim"] if wanted_by == "user" else []
     assert_status(visit(world, relay, *options), "compliant", {"ok"})
+
+
+def test_a_redirect_does_not_spare_a_script_its_receipt(world, relay, front):
+    relay.deploy(external("/latest.js", OK) + Part(files={"/app-1.js": OK}), receipts=True)
+    front.replies["/latest.js"] = reply(b"", 302, location="/app-1.js")
+    assert_status(visit(world, relay), "compliant", {"ok"})
+    relay.replay("/app-1.js")
+    assert_refused(visit(world, relay), "receipt_replayed")
+
+    front.replies["/latest.js"] = reply(b"", 302, location=world.server.home + "/copy.js")
+    assert world.runs_ungated({"/copy.js": OK}, {"ok"}, url=relay.url)
+    assert_refused(world.visit({"/copy.js": OK}, url=relay.url), "receipt_missing")
 
 
 def test_without_receipts_a_page_that_is_not_modified_stays_enrolled(world, relay):

@@ -128,6 +128,7 @@ class World:
         *options: str | Path,
         url: str = HOME + "/",
         keeps: bool = True,
+        settle: float = 0.1,
         kill_when: Callable[[Set[str]], bool] | None = None,
     ) -> Visit:
         """Runs a browser, by default on the world's one profile."""
@@ -136,7 +137,7 @@ class World:
         words, scenario = [str(word) for word in command], Scenario("", Route.TRUST, Part())
         if kill_when:
             return visit(self.server, words, scenario, files, settle=PATIENCE, until=kill_when)
-        return visit(self.server, words, scenario, files, settle=0.1)
+        return visit(self.server, words, scenario, files, settle=settle)
 
     def runs_ungated(self, files: Files, names: Set[str], *options: str | Path, url: str = HOME + "/") -> bool:
         """Whether this code runs with the gate off, so that there is something to block."""
