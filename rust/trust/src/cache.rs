@@ -1,9 +1,10 @@
-//! Manifests already verified, so that a repeat visit needs no fetch.
+//! Manifests already verified, so that a repeat visit needs no fetch and no signature check.
 
 use std::collections::VecDeque;
 use std::time::SystemTime;
 
-use crate::{SignedManifest, VerifiedManifest};
+use crate::staple::VerifiedStaple;
+use crate::{Enrolled, SignedManifest, VerifiedManifest};
 
 /// More sites than a session keeps busy. A miss costs only a fetch.
 const MAX_ENTRIES: usize = 128;
@@ -13,7 +14,15 @@ const MAX_SIZE: usize = 2 * SignedManifest::MAX_SIZE;
 
 /// By partition and payload digest, the least recently used first.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Cache(VecDeque<(String, VerifiedManifest)>);
+pub(crate) struct Cache(VecDeque<Entry>);
+
+#[derive(Clone, Debug)]
+struct Entry {
+    partition: String,
+    enrolled: Enrolled,
+    /// What its staple's signatures showed, under the one log policy that this cache serves.
+    logged: VerifiedStaple,
+}
 
 impl Cache {
     pub(crate) fn get(
@@ -22,17 +31,24 @@ impl Cache {
         digest: &[u8; 32],
         now: SystemTime,
     ) -> Option<&VerifiedManifest> {
-        let (_, verified) = self
-            .0
-            .iter()
-            .find(|entry| is_for(entry, partition, digest))?;
+        let verified = self.find(partition, digest)?.enrolled.verified();
         verified.period().contains(now).then_some(verified)
     }
 
-    pub(crate) fn put(&mut self, partition: &str, verified: &VerifiedManifest) {
-        self.0
-            .retain(|entry| !is_for(entry, partition, &verified.payload_sha256()));
-        self.0.push_back((partition.to_owned(), verified.clone()));
+    /// If this very staple has been verified for this manifest, its dates. They may have passed.
+    pub(crate) fn logged(&self, partition: &str, enrolled: &Enrolled) -> Option<VerifiedStaple> {
+        let entry = self.find(partition, &enrolled.verified().payload_sha256())?;
+        (entry.enrolled.staple() == enrolled.staple()).then_some(entry.logged)
+    }
+
+    pub(crate) fn put(&mut self, partition: &str, enrolled: &Enrolled, logged: VerifiedStaple) {
+        let digest = enrolled.verified().payload_sha256();
+        self.0.retain(|entry| !entry.is_for(partition, &digest));
+        self.0.push_back(Entry {
+            partition: partition.to_owned(),
+            enrolled: enrolled.clone(),
+            logged,
+        });
         while self.0.len() > MAX_ENTRIES || self.size() > MAX_SIZE {
             self.0.pop_front();
         }
@@ -42,18 +58,20 @@ impl Cache {
         self.0.clear();
     }
 
+    fn find(&self, partition: &str, digest: &[u8; 32]) -> Option<&Entry> {
+        self.0.iter().find(|entry| entry.is_for(partition, digest))
+    }
+
     fn size(&self) -> usize {
         self.0
             .iter()
-            .map(|(_, verified)| verified.signed().as_bytes().len())
+            .map(|entry| entry.enrolled.verified().signed().as_bytes().len())
             .sum()
     }
 }
 
-fn is_for(
-    (owner, verified): &(String, VerifiedManifest),
-    partition: &str,
-    digest: &[u8; 32],
-) -> bool {
-    owner == partition && verified.payload_sha256() == *digest
+impl Entry {
+    fn is_for(&self, partition: &str, digest: &[u8; 32]) -> bool {
+        self.partition == partition && self.enrolled.verified().payload_sha256() == *digest
+    }
 }

@@ -20,16 +20,17 @@ impl Flow<'_> {
                 .verify(&self.trust.roots, Some(verified.chain()), self.now)?;
         }
         let pin = self.check_manifest(verified)?;
-        let release = Release::new(manifest, verified.payload_sha256());
-        staple.verify(
-            &self.trust.policy,
-            &release,
-            self.now,
-            self.trust.max_staple_age,
-        )?;
-
         let partition = &self.response.partition;
-        self.trust.cache.put(partition, verified);
+        let logged = match self.trust.cache.logged(partition, &enrolled) {
+            Some(logged) => logged,
+            None => {
+                let release = Release::new(manifest, verified.payload_sha256());
+                staple.verify_signatures(&self.trust.policy, &release)?
+            }
+        };
+        logged.check_fresh(self.now, self.trust.max_staple_age)?;
+
+        self.trust.cache.put(partition, &enrolled, logged);
         if may_pin && self.trust.would_learn(partition, &pin)? {
             return Ok((State::Storing(enrolled, pin.clone()), Step::Store(pin)));
         }

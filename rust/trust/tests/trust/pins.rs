@@ -1,6 +1,7 @@
 //! What a verified visit makes later ones demand.
 
 use accjs_manifest::{Scope, Version};
+use accjs_trust::staple::{LogKey, MemoryLog};
 use accjs_trust::{Input, Pin, Step};
 
 use crate::world::*;
@@ -121,6 +122,11 @@ fn nothing_proceeds_until_the_pin_is_stored() {
         0,
         "the next visit must try again"
     );
+
+    // The staple runs out while the pin is being written.
+    let (mut trust, later) = (world.trust.clone(), world.now + 2 * DAY);
+    let late = visit.clone().step(&mut trust, Input::Stored(Ok(())), later);
+    assert_eq!(outcome(&late), "staple_stale");
 
     // Another browser stored version 2 meanwhile.
     world.trust.remember(
@@ -310,4 +316,21 @@ fn an_origin_that_fills_its_share_hurts_only_itself() {
     release_and_visit(&mut world, "https://greedy.example/0", "1", "", "proceed");
     release_and_visit(&mut world, INBOX, "1", "", "proceed");
     assert_eq!(world.visit(APP, &[]), "manifest_missing");
+}
+
+#[test]
+fn a_verified_staple_vouches_for_no_other_and_still_expires() {
+    let mut world = World::new();
+    let signed = world.sign(APP, "1", "");
+    let honest = world.deploy(&signed);
+    assert_eq!(world.visit(APP, &honest), "proceed");
+
+    let mut impostor = MemoryLog::new(LogKey::generate("log.example").unwrap());
+    let mut forged = honest.clone();
+    forged[1].1 = (impostor.staple(&release(&signed), world.now, DAY)).to_header();
+    assert_eq!(world.visit(APP, &forged), "staple_unknown_log");
+
+    assert_eq!(world.visit(APP, &honest), "proceed");
+    world.now += 2 * DAY;
+    assert_eq!(world.visit(APP, &honest), "staple_stale");
 }
