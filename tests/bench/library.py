@@ -39,16 +39,17 @@ def verdict(plan: Plan) -> Iterator[Result]:
     count = plan.size(100_000, 10)
     for route, name in ROUTES.items():
         for size in (64, 1024):
-            gate = seconds(count, "verdict", route, size, 10)
+            gate = seconds(count, "verdict", route, size, 10, 10)
             yield compare(plan, f"{name}, {size} B", Target(2), gate, seconds(count, "hash", size))
-        yield Result(name, "allocations", probe(count, "verdict", route, 64, 10)["allocations"], Target(0))
+        yield Result(name, "allocations", probe(count, "verdict", route, 64, 10, 10)["allocations"], Target(0))
 
 
 def blocks(plan: Plan) -> Iterator[Result]:
     count, many = plan.size(100_000, 10), plan.size(100_000, 100)
     for route, name in ROUTES.items():
-        large, small = (seconds(count, "verdict", route, 64, each) for each in (many, 10))
-        yield compare(plan, f"{name}, 64 B", Target(2), large, small)
+        small = seconds(count, "verdict", route, 64, 10, 10)
+        for used, case in ((10, "ten blocks in use"), (many, "each block used once")):
+            yield compare(plan, f"{name}, {case}", Target(2), seconds(count, "verdict", route, 64, many, used), small)
 
 
 def verify(plan: Plan) -> Iterator[Result]:

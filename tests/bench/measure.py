@@ -69,8 +69,11 @@ class Result:
     def verdict(self) -> str:
         if not self.target or self.figure is None:
             return ""
-        if self.ratio and self.target.is_met(self.ratio.low) != self.target.is_met(self.ratio.high):
-            return "within noise"
+        if self.ratio and self.control:
+            noise = max(self.control.high, 1 / self.control.low, 1)
+            bounds = self.ratio.low, self.ratio.high, self.figure / noise, self.figure * noise
+            if len({self.target.is_met(bound) for bound in bounds}) > 1:
+                return "within noise"
         return "met" if self.target.is_met(self.figure) else "miss"
 
 

@@ -62,7 +62,7 @@ def table(results: Results) -> str:
 def chart(results: Results) -> str:
     """Each timing that has a target, as its cost over the cost that the target allows."""
     left, width, pitch, top = 470, 360, 16, 44
-    marks = []
+    marks: list[str] = []
 
     def x(cost: float) -> str:
         return f"{left + width * (min(max(math.log2(cost), -2), 2) + 2) / 4:.1f}"

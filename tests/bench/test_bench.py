@@ -31,8 +31,11 @@ def test_a_ratio_is_of_costs_or_of_rates(tmp_path, target, figure, verdict):
     assert (result.figure, result.verdict, result.control) == (figure, verdict, Spread(1, 1, 1))
 
 
-def test_a_spread_across_the_target_decides_nothing():
-    assert Result("case", "", 1.0, Target(1.02), Spread(0.9, 1.0, 1.1)).verdict == "within noise"
+def test_noise_that_reaches_the_target_decides_nothing():
+    wide, narrow = Spread(0.9, 1.0, 1.1), Spread(0.99, 1.0, 1.01)
+    spreads = (wide, narrow), (narrow, wide), (narrow, narrow)
+    verdicts = [Result("case", "", 1.0, Target(1.02), *pair).verdict for pair in spreads]
+    assert verdicts == ["within noise", "within noise", "met"]
 
 
 def test_joining_pages_names_the_worst():

@@ -21,9 +21,9 @@ from support.server import CONTENT_TYPES
 PATIENCE = 200
 
 #: Reports each load's timings, and loads the page again when the server answers. It is the user's script, so that no
-#: manifest or CSP has to allow it.
+#: manifest or CSP has to allow it. Servo runs it again whenever the page makes a document, as jQuery does.
 TIMER = """
-if (top === window) addEventListener('load', async () => {
+if (top === window && !window.timer) addEventListener('load', window.timer = async () => {
     const load = performance.now();
     const painted = () => performance.getEntriesByName('first-contentful-paint')[0];
     while (!painted()) await new Promise(resolve => setTimeout(resolve, 5));

@@ -30,7 +30,13 @@ pub(crate) fn hash(count: usize, bytes: usize) -> Result<Value> {
     })
 }
 
-pub(crate) fn verdict(count: usize, route: Route, bytes: usize, blocks: usize) -> Result<Value> {
+pub(crate) fn verdict(
+    count: usize,
+    route: Route,
+    bytes: usize,
+    blocks: usize,
+    used: usize,
+) -> Result<Value> {
     let kind = match route {
         Route::Eval => "eval",
         Route::Inline => "inline",
@@ -38,11 +44,11 @@ pub(crate) fn verdict(count: usize, route: Route, bytes: usize, blocks: usize) -
     };
     let policy = dynamic_policy(kind, bytes, blocks)?;
     let document = Gate::new(Mode::Enforce).page(&policy, &HOME.parse()?);
-    let scripts: Vec<_> = (0..blocks)
+    let scripts: Vec<_> = (0..used)
         .map(|turn| page::code(turn * STRIDE % blocks, bytes))
         .collect();
     meter::each(count, |turn| {
-        let (code, node) = (scripts[turn % blocks].as_str(), Node(turn));
+        let (code, node) = (scripts[turn % used].as_str(), Node(turn));
         let verdict = match route {
             Route::Eval => document.eval(code),
             Route::Handler => document.run_handler(&node, &Handler::new("onclick", code)),

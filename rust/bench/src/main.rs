@@ -32,6 +32,8 @@ enum Probe {
         route: gate::Route,
         bytes: usize,
         blocks: usize,
+        /// How many of the blocks the page uses, in turn
+        used: usize,
     },
     /// A script file's way through the gate
     Download { bytes: usize },
@@ -69,7 +71,8 @@ fn main() -> Result<()> {
             route,
             bytes,
             blocks,
-        } => gate::verdict(count, route, bytes, blocks),
+            used,
+        } => gate::verdict(count, route, bytes, blocks, used),
         Probe::Download { bytes } => gate::download(count, bytes),
         Probe::EvalMemory { blocked } => gate::eval_memory(count, !blocked),
         Probe::Visit { kind, page } => visit::load(count, kind, page),
