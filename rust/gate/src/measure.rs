@@ -49,9 +49,17 @@ impl Algorithms {
     }
 
     pub(crate) fn hash_bytes(self, bytes: &[u8]) -> Digests {
-        let mut hasher = Hasher::new(self);
-        hasher.update(bytes);
-        hasher.finish()
+        // For a small script, setting up and moving a `Hasher` costs as much as the hash.
+        Digests([
+            self.hash_by::<Sha256>(Algorithm::Sha256, bytes),
+            self.hash_by::<Sha384>(Algorithm::Sha384, bytes),
+            self.hash_by::<Sha512>(Algorithm::Sha512, bytes),
+        ])
+    }
+
+    fn hash_by<D: sha2::Digest>(self, algorithm: Algorithm, bytes: &[u8]) -> Option<Digest> {
+        let hash = self.has(algorithm).then(|| D::digest(bytes))?;
+        Digest::new(algorithm, &hash)
     }
 
     pub(crate) fn hash_text(self, text: Text<'_>) -> Digests {
@@ -138,6 +146,10 @@ pub(crate) struct Digests([Option<Digest>; 3]);
 impl Digests {
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Digest> + Clone {
         self.0.iter().flatten()
+    }
+
+    pub(crate) fn sha256(&self) -> Option<Digest> {
+        self.0[0]
     }
 
     pub(crate) fn first(&self) -> Option<Digest> {

@@ -86,12 +86,18 @@ fn undeclared_file(file: &Measurement) -> Box<Fault> {
 /// Names one handler of one element, so that its block is not met a second time when the element
 /// moves or the handler is compiled.
 #[derive(PartialEq, Eq, Hash)]
-struct HandlerId(u64, Box<str>, Option<Digest>);
+struct HandlerId<'a>(u64, Cow<'a, str>, Option<Digest>);
 
-impl HandlerId {
-    fn new(element: &dyn Element, handler: &Handler<'_>) -> Self {
-        let text = Algorithms::SHA256.hash_text(handler.text).first();
+impl<'a> HandlerId<'a> {
+    /// `digests` are those of the handler's text.
+    fn new(element: &dyn Element, handler: &Handler<'a>, digests: &Digests) -> Self {
+        let hash = || Algorithms::SHA256.hash_text(handler.text).sha256();
+        let text = digests.sha256().or_else(hash);
         Self(element.id(), handler.attribute.into(), text)
+    }
+
+    fn into_owned(self) -> HandlerId<'static> {
+        HandlerId(self.0, self.1.into_owned().into(), self.2)
     }
 }
 

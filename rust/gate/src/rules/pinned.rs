@@ -34,7 +34,7 @@ pub(super) struct Pinned {
     body: Option<Decoding>,
     is_decoded: bool,
     scripts: HashMap<u64, PinnedScript>,
-    handlers: HashSet<HandlerId>,
+    handlers: HashSet<HandlerId<'static>>,
     links: HashSet<Digest>,
     srcdocs: HashMap<u64, Digest>,
 }
@@ -160,7 +160,7 @@ impl Rules for Pinned {
         digests: &Digests,
         _runs: bool,
     ) -> Check {
-        let id = HandlerId::new(element, handler);
+        let id = HandlerId::new(element, handler, digests).into_owned();
         if !handler.is_inert && !self.handlers.contains(&id) {
             self.covers(element, digests)?;
             self.handlers.insert(id);

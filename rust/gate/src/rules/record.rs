@@ -37,7 +37,7 @@ pub(crate) struct Recorder {
     /// Script elements that have not run yet, with their entries if they are static.
     scripts: HashMap<u64, (Block, Option<usize>)>,
     static_entries: HashMap<u64, Vec<usize>>,
-    static_handlers: HashSet<HandlerId>,
+    static_handlers: HashSet<HandlerId<'static>>,
     frames: HashMap<u64, Vec<usize>>,
 }
 
@@ -206,7 +206,7 @@ impl Rules for Recorder {
         digests: &Digests,
         runs: bool,
     ) -> Check {
-        let id = HandlerId::new(element, handler);
+        let id = HandlerId::new(element, handler, digests).into_owned();
         if handler.is_inert || self.static_handlers.contains(&id) {
             return Ok(());
         }

@@ -29,18 +29,22 @@ impl Checker {
         digests: &Digests,
         runs: bool,
     ) -> Check {
-        let id = HandlerId::new(element, handler);
+        let id = HandlerId::new(element, handler, digests);
         if self.static_handlers.contains(&id) {
             return Ok(());
         }
-        let mut forms = vec![digests.clone()];
+        let with_element;
+        let mut forms = std::slice::from_ref(digests);
         if self.lists.iter().any(|list| list.has_element_hashes) && holds(element, handler) {
             let algorithms = self.algorithms(None);
-            forms.extend(serialisations(element).map(|tag| algorithms.hash_bytes(tag.as_bytes())));
+            let [closed, open] =
+                serialisations(element).map(|tag| algorithms.hash_bytes(tag.as_bytes()));
+            with_element = [digests.clone(), closed, open];
+            forms = &with_element;
         }
         let key = Key {
             kind: Kind::EventHandler,
-            digests: &forms,
+            digests: forms,
             names: &[],
         };
         let fit = |block: &Block| {
@@ -64,7 +68,7 @@ impl Checker {
         };
         let Some(slot) = slot else {
             if is_covered {
-                self.static_handlers.insert(id);
+                self.static_handlers.insert(id.into_owned());
             } else if !handler.is_inert {
                 return Err(undeclared(digests));
             }
@@ -80,7 +84,7 @@ impl Checker {
             let whole = block.hash.filter(is_whole);
             self.whole_elements
                 .extend(whole.map(|hash| (element.id(), hash)));
-            self.static_handlers.insert(id);
+            self.static_handlers.insert(id.into_owned());
         }
         Ok(())
     }

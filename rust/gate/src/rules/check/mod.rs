@@ -64,7 +64,7 @@ pub(crate) struct Checker {
     scripts: HashMap<u64, PendingScript>,
     /// Static module scripts that have run, and so may be imported.
     modules_run: HashSet<usize>,
-    static_handlers: HashSet<HandlerId>,
+    static_handlers: HashSet<HandlerId<'static>>,
     /// Elements that met a static block by the hash of all their attributes.
     whole_elements: HashSet<(u64, Digest)>,
     /// The blocks that each frame has met, the latest last.
