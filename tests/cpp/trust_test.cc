@@ -89,7 +89,7 @@ TEST(TrustTest, RefusalsKeepTheirCodes) {
   altered.back() = ' ';
   EXPECT_EQ(Finish(Enrolled(trust), kNow, altered).refusal.code, "payload_altered");
   EXPECT_EQ(Finish(Enrolled(trust, Delegation{"https://pay.example/", ""})).refusal.code,
-            "delegate_wrong_origin");
+            "delegate_origin");
   Visit stale = Enrolled(trust);
   EXPECT_TRUE(Finish(stale, kNow + hours(2)).refusal.code.starts_with("staple_"));
   EXPECT_TRUE(stale.Signed());

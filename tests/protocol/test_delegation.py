@@ -58,7 +58,7 @@ def test_a_block_may_say_where_its_delegates_manifest_is(world):
 
 def test_a_delegate_without_a_manifest(world):
     files = {**world.release(inline(OK) + delegated_frame()).files(), "/frame": script(BAD)}
-    assert_blocked(world, files, "delegate_without_manifest", {"ok"})
+    assert_blocked(world, files, "delegate_missing", {"ok"})
 
 
 def test_a_delegate_that_is_not_logged(world):
@@ -70,7 +70,7 @@ def test_a_delegate_redirected_to_another_enrolled_site(world):
     stranger = framed(world, inline(BAD), SIBLING, "/stranger")
     files = {**world.release(delegated_frame()).files(), **stranger.files(), "/frame": redirect(SIBLING + "/stranger")}
     assert_status(world.visit(files, url=SIBLING + "/stranger"), "compliant", {"bad"})
-    assert_blocked(world, files, "delegate_wrong_origin")
+    assert_blocked(world, files, "delegate_origin")
 
 
 def test_a_delegation_cycle(world):
@@ -105,7 +105,7 @@ def test_a_delegated_script_found_by_its_block(world):
     assert_status(world.visit({**parent.files(), **vendor, "/library.js": OK}), "compliant", {"ok"})
 
 
-@pytest.mark.parametrize(("has_headers", "code"), [(True, "altered"), (False, "delegate_without_manifest")])
+@pytest.mark.parametrize(("has_headers", "code"), [(True, "altered"), (False, "delegate_missing")])
 def test_a_delegated_script_that_its_vendor_did_not_sign_halts_the_page(world, has_headers, code):
     release, vendor = library(world, OK)
     swapped = Reply(BAD, headers=release.headers if has_headers else {})

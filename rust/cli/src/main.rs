@@ -14,12 +14,16 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 /// Accountable JS: declare, sign and log all the code on a page.
 #[derive(Parser)]
-#[command(name = "accjs", version, after_help = "\
+#[command(
+    name = "accjs",
+    version,
+    after_help = "\
 Example:
   accjs generate dist --url https://example.com/ --version v1 -o manifest.json
   accjs sign manifest.json --pki pki -o manifest.sxg
 
-Exit status: 0 when all is well, 1 on a violation or refusal, 2 when the job could not be done.")]
+Exit status: 0 when all is well, 1 on a violation or refusal, 2 when the job could not be done."
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

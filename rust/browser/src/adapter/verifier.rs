@@ -132,6 +132,7 @@ impl Verifier {
     }
 
     /// Goes as far as it can without waiting. The navigation is woken when there is more to say.
+    #[expect(clippy::result_large_err, reason = "a finding is as large")]
     pub(super) fn poll(
         &'static self,
         mut check: Check,

@@ -199,18 +199,17 @@ fn text_has_one_hash_in_every_form_and_surrogates_their_own() {
 }
 
 #[test]
-fn an_entry_module_may_be_imported_once_it_has_run() {
-    let entry = json!({"type": "external", "src": "/m.js", "hash": hash("m"), "module": true});
-    let (_, page) = open(json!([entry]));
-    let (node, file) = (
-        Node::parsed("script"),
-        page.measured(readable("/m.js"), "m"),
-    );
-    assert!(
-        page.script(&node, &Script::external(&url("/m.js")).module(true))
-            .allows()
-    );
-    assert!(!page.module(&file).allows());
-    assert!(page.arrives(&node, readable("/m.js"), "m"));
-    assert!(page.module(&file).allows());
+fn an_entry_module_may_be_imported_by_its_own_url_and_bytes() {
+    for (is_module, path, code, is_allowed) in [
+        (true, "/m.js", "m", true),
+        (true, "/m.js", "altered", false),
+        (true, "/other.js", "m", false),
+        (false, "/m.js", "m", false),
+    ] {
+        let entry =
+            json!({"type": "external", "src": "/m.js", "hash": hash("m"), "module": is_module});
+        let (_, page) = open(json!([entry]));
+        let file = page.measured(readable(path), code);
+        assert_eq!(page.module(&file).allows(), is_allowed, "{path} {code}");
+    }
 }

@@ -2,7 +2,7 @@
 
 use accjs_gate::{Arrival, Element, Frame};
 use accjs_manifest::{Block, Kind, Manifest, Sandbox, Trust};
-use url::{Origin, Url};
+use url::Url;
 
 use super::{Page, Walk, javascript_code};
 use crate::markup::Tag;
@@ -140,9 +140,6 @@ impl<'a> Walk<'a> {
         }
         if url.scheme() == "about" {
             (page.base, page.origin) = (parent.base.clone(), parent.origin.clone());
-        }
-        if !allows("allow-same-origin") {
-            page.origin = Origin::new_opaque();
         }
         self.load(
             page,

@@ -146,8 +146,8 @@ impl Reason {
             Self::VersionReused(_) => "version_reused",
             Self::PinLimit => "pin_limit",
             Self::PinNotStored(_) => "pin_not_stored",
-            Self::DelegateWithoutManifest(_) => "delegate_without_manifest",
-            Self::DelegateWrongOrigin { .. } => "delegate_wrong_origin",
+            Self::DelegateWithoutManifest(_) => "delegate_missing",
+            Self::DelegateWrongOrigin { .. } => "delegate_origin",
             Self::UnexpectedInput => "unexpected_input",
         }
     }

@@ -77,28 +77,22 @@ fn a_delegate_that_enrols_itself_is_pinned() {
 #[test]
 fn a_delegate_needs_a_manifest_that_is_not_retired() {
     let mut world = World::new();
-    assert_eq!(
-        frame(&mut world, WALLET, &[], None),
-        "delegate_without_manifest"
-    );
+    assert_eq!(frame(&mut world, WALLET, &[], None), "delegate_missing");
     assert_eq!(
         frame(&mut world, "data:text/html,", &[], None),
-        "delegate_without_manifest"
+        "delegate_missing"
     );
     let retired = world.publish(WALLET, "1", RETIRED);
     assert_eq!(
         frame(&mut world, WALLET, &retired, None),
-        "delegate_without_manifest"
+        "delegate_missing"
     );
 
     // A frame may enrol by its markup. A script has none.
     let link = on_static_host(&mut world, WALLET, "2", PREFIX);
     world.body = format!("<meta name=x-acc-js-link content={link}>").into();
     assert_eq!(frame(&mut world, WALLET, &[], None), "proceed");
-    assert_eq!(
-        script(&mut world, SCRIPT, &[], None),
-        "delegate_without_manifest"
-    );
+    assert_eq!(script(&mut world, SCRIPT, &[], None), "delegate_missing");
 }
 
 #[test]
@@ -108,25 +102,13 @@ fn the_manifest_is_that_of_the_blocks_origin_whatever_the_redirects() {
         world.publish(WALLET, "1", PREFIX),
         world.publish(OTHER, "1", PREFIX),
     );
-    assert_eq!(
-        frame(&mut world, OTHER, &other, None),
-        "delegate_wrong_origin"
-    );
-    assert_eq!(
-        frame(&mut world, OTHER, &wallet, None),
-        "delegate_wrong_origin"
-    );
-    assert_eq!(
-        frame(&mut world, WALLET, &other, None),
-        "delegate_wrong_origin"
-    );
-    assert_eq!(
-        script(&mut world, OTHER, &other, None),
-        "delegate_wrong_origin"
-    );
+    assert_eq!(frame(&mut world, OTHER, &other, None), "delegate_origin");
+    assert_eq!(frame(&mut world, OTHER, &wallet, None), "delegate_origin");
+    assert_eq!(frame(&mut world, WALLET, &other, None), "delegate_origin");
+    assert_eq!(script(&mut world, OTHER, &other, None), "delegate_origin");
     assert_eq!(
         script(&mut world, SCRIPT, &[], Some(&other[0].1)),
-        "delegate_wrong_origin"
+        "delegate_origin"
     );
 
     // A script's bytes may come from anywhere, but that server has no say in the wallet's pins.
@@ -172,7 +154,7 @@ fn a_parent_cannot_change_its_delegates_pins_but_must_obey_them() {
     let retired = on_static_host(&mut world, WALLET, "4", RETIRED);
     assert_eq!(
         frame(&mut world, WALLET, &[], Some(&retired)),
-        "delegate_without_manifest"
+        "delegate_missing"
     );
     assert_eq!(world.visit(WALLET, &served), "proceed");
     assert_eq!(world.visit(WALLET, &[]), "manifest_missing");

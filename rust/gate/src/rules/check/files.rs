@@ -118,7 +118,7 @@ impl Checker {
     }
 
     pub(super) fn loose_file(&mut self, kind: Kind, is_module: bool, file: &Measurement) -> Check {
-        if kind == Kind::Module && self.has_run_as_script(file) {
+        if kind == Kind::Module && self.is_entry_module(file) {
             return Ok(());
         }
         let mismatch = |block: &Block| {
@@ -132,13 +132,15 @@ impl Checker {
         Ok(())
     }
 
-    /// Lazy chunks import the entry module that a script element ran. That runs nothing again.
-    fn has_run_as_script(&self, file: &Measurement) -> bool {
+    /// Chunks import the module of a script element. Imports are fetched before any deferred
+    /// script runs, so this cannot wait for that element's turn.
+    fn is_entry_module(&self, file: &Measurement) -> bool {
         let url = &file.response.requested;
         self.lists.first().is_some_and(|own| {
-            own.named(source::key(url)).iter().any(|index| {
-                let block = &own.blocks[*index];
-                self.modules_run.contains(index) && file.digests.has(block.hash)
+            own.named(source::key(url)).iter().any(|&index| {
+                let block = &own.blocks[index];
+                let is_entry = block.kind == Kind::External && block.module && !block.is_dynamic();
+                is_entry && source::fits(block, url) && file.digests.has(block.hash)
             })
         })
     }

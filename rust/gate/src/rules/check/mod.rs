@@ -62,8 +62,6 @@ pub(crate) struct Checker {
     /// The code of the `javascript:` URL that is this document's frame's `src`.
     frame_script: Option<Digest>,
     scripts: HashMap<u64, PendingScript>,
-    /// Static module scripts that have run, and so may be imported.
-    modules_run: HashSet<usize>,
     static_handlers: HashSet<HandlerId<'static>>,
     /// Elements that met a static block by the hash of all their attributes.
     whole_elements: HashSet<(u64, Digest)>,
@@ -83,7 +81,6 @@ impl Checker {
             awaited_body: None,
             frame_script: None,
             scripts: HashMap::new(),
-            modules_run: HashSet::new(),
             static_handlers: HashSet::new(),
             whole_elements: HashSet::new(),
             frames: HashMap::new(),

@@ -124,9 +124,6 @@ impl Checker {
         let slot = slot.ok_or_else(|| Fault::new(Reason::Unmeasurable).kind(Kind::External))?;
         if !self.block(slot).is_dynamic() {
             self.order.run(&self.lists[0], slot.index)?;
-            if script.attributes.module {
-                self.modules_run.insert(slot.index);
-            }
         }
         self.mark_used(slot);
         Ok(())
