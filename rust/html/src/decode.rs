@@ -47,7 +47,7 @@ pub(crate) fn page(
     })
 }
 
-fn meta(tag: &Tag) -> Option<&'static Encoding> {
+pub(crate) fn meta(tag: &Tag) -> Option<&'static Encoding> {
     if !tag.is_html("meta") {
         return None;
     }

@@ -26,12 +26,14 @@
 mod check;
 mod decode;
 mod error;
+pub mod evidence;
 mod folder;
 mod generate;
 mod import_map;
 mod javascript;
 mod markup;
 mod note;
+mod script_tag;
 mod source;
 mod walk;
 

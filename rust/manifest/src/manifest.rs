@@ -100,6 +100,12 @@ impl Manifest {
     pub fn covers(&self, page: &Url) -> bool {
         self.scope.covers(&self.url, page)
     }
+
+    /// The blocks of the page at `url`: those of its entry in `pages`, or else `contents`.
+    pub fn blocks_of(&self, url: &Url) -> &[Block] {
+        let page = self.pages.get(url.path());
+        page.map_or(&self.contents, |page| &page.contents)
+    }
 }
 
 impl Scope {

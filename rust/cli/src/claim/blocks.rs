@@ -1,7 +1,6 @@
 //! Walking a manifest's blocks.
 
 use accjs_manifest::{Block, Manifest};
-use url::Url;
 
 /// The blocks of every page, and of every frame in them.
 pub(crate) fn all_blocks(manifest: &Manifest) -> impl Iterator<Item = &Block> {
@@ -12,12 +11,4 @@ pub(crate) fn all_blocks(manifest: &Manifest) -> impl Iterator<Item = &Block> {
         waiting.extend(block.manifest.iter().flatten());
         Some(block)
     })
-}
-
-/// The blocks of the page at `url`.
-pub(super) fn page_blocks<'a>(manifest: &'a Manifest, url: &Url) -> &'a [Block] {
-    manifest
-        .pages
-        .get(url.path())
-        .map_or(&manifest.contents, |page| &page.contents)
 }

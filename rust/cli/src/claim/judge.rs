@@ -7,6 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::time::SystemTime;
 
 use accjs_gate::{Gate, Mode, Policy, Reason, Violation};
+use accjs_html::evidence::{Content, Files, Markup};
 use accjs_manifest::{Block, Kind, Manifest, Trust};
 use accjs_trust::claim::{SignedResponse, VerifiedClaim};
 use anyhow::{Result, ensure};
@@ -15,7 +16,6 @@ use url::{Position, Url};
 
 use super::blocks::all_blocks;
 use super::late::LateScripts;
-use super::markup::{Content, Files, Markup};
 
 /// The most bytes that the gate is shown, counting a page once for each document that it might be
 /// and a script once for each element that names it. That takes seconds.

@@ -7,8 +7,6 @@ use accjs_manifest::{Block, Kind, Load, Manifest, Trust};
 use anyhow::Result;
 use url::{Position, Url};
 
-use super::blocks::page_blocks;
-
 /// The dynamic blocks of one page.
 pub(crate) struct LateScripts<'a> {
     /// Those blocks alone, since the markup is judged elsewhere.
@@ -19,7 +17,7 @@ pub(crate) struct LateScripts<'a> {
 
 impl<'a> LateScripts<'a> {
     pub(crate) fn new(manifest: &'a Manifest, page: &Url) -> Result<Self> {
-        let blocks = page_blocks(manifest, page);
+        let blocks = manifest.blocks_of(page);
         let dynamic = blocks
             .iter()
             .filter(|block| block.is_dynamic() && block.kind.is_script_file());

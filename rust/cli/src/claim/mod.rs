@@ -4,7 +4,6 @@ mod account;
 mod blocks;
 mod judge;
 mod late;
-mod markup;
 mod page;
 #[cfg(test)]
 mod tests;
@@ -22,7 +21,6 @@ use url::Url;
 use self::account::{Account, Verdict};
 pub(crate) use self::blocks::all_blocks;
 pub(crate) use self::late::LateScripts;
-pub(crate) use self::markup::{Content, Markup};
 use crate::Outcome;
 use crate::http::parse_url;
 use crate::logging::verified_history;

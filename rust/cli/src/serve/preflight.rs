@@ -4,13 +4,14 @@ use std::io::Read;
 use std::time::{Duration, Instant};
 
 use accjs_gate::Policy;
+use accjs_html::evidence::{Content, Markup};
 use accjs_manifest::Manifest;
 use url::Url;
 
 use super::folder::file_path;
 use super::root::Root;
 use super::{note, warn};
-use crate::claim::{Content, LateScripts, Markup};
+use crate::claim::LateScripts;
 
 /// One wrong bundle can break thousands of pages.
 const MAX_WARNINGS: usize = 20;

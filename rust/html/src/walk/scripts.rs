@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use accjs_gate::Script;
-use accjs_manifest::{CrossOrigin, Digest, Load};
+use accjs_manifest::{Digest, Load};
 use url::Url;
 
 use super::files::{Delivery, Request};
@@ -11,6 +11,7 @@ use super::modules::Importer;
 use super::{Page, Walk};
 use crate::markup::Tag;
 use crate::note::Spot;
+use crate::script_tag::{Type, load, script_type, with_loading};
 use crate::{Error, decode, javascript};
 
 /// A script that the gate has been told of, and that has yet to run.
@@ -20,57 +21,6 @@ pub(super) struct Prepared<'t> {
     base: Url,
     url: Option<Url>,
     code: String,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Type {
-    Classic,
-    Module,
-    ImportMap,
-}
-
-/// <https://mimesniff.spec.whatwg.org/#javascript-mime-type>
-fn is_javascript(media_type: &str) -> bool {
-    let Some((family, name)) = media_type.split_once('/') else {
-        return false;
-    };
-    match name {
-        "javascript" | "ecmascript" | "x-javascript" | "x-ecmascript" => {
-            matches!(family, "text" | "application")
-        }
-        "jscript" | "livescript" => family == "text",
-        _ => {
-            family == "text"
-                && matches!(
-                    name.strip_prefix("javascript1."),
-                    Some("0" | "1" | "2" | "3" | "4" | "5")
-                )
-        }
-    }
-}
-
-/// `None` for a script that no current browser runs.
-fn script_type(tag: &Tag) -> Option<Type> {
-    let word = |name| {
-        tag.get(name)
-            .map(|value| value.trim_ascii().to_ascii_lowercase())
-    };
-    let stated = match (tag.get("type"), tag.get("language")) {
-        (Some(""), _) | (None, None | Some("")) => "text/javascript".to_owned(),
-        (None, Some(language)) => format!("text/{}", language.to_ascii_lowercase()),
-        (Some(_), _) => word("type")?,
-    };
-    let awaits_event = word("for")
-        .zip(word("event"))
-        .is_some_and(|(target, event)| {
-            target != "window" || !matches!(&*event, "onload" | "onload()")
-        });
-    match &*stated {
-        "module" => Some(Type::Module),
-        "importmap" => Some(Type::ImportMap),
-        _ if awaits_event || tag.get("nomodule").is_some() => None,
-        other => is_javascript(other).then_some(Type::Classic),
-    }
 }
 
 /// The one hash that an `integrity` attribute demands, if it leaves no choice.
@@ -105,19 +55,8 @@ impl Walk<'_> {
             (.., Type::ImportMap) => Script::import_map(&*code),
             _ => Script::inline(&*code),
         };
-        let load = match (tag.get("async"), tag.get("defer")) {
-            (Some(_), _) => Load::Async,
-            (None, Some(_)) => Load::Defer,
-            (None, None) => Load::Sync,
-        };
-        let crossorigin = tag.get("crossorigin").map(|state| {
-            match state.eq_ignore_ascii_case("use-credentials") {
-                true => CrossOrigin::UseCredentials,
-                false => CrossOrigin::Anonymous,
-            }
-        });
         let is_module = kind == Type::Module;
-        let script = script.module(is_module).load(load).crossorigin(crossorigin);
+        let script = with_loading(script, tag, kind);
         if !page
             .document
             .script(
@@ -145,7 +84,7 @@ impl Walk<'_> {
             start(page, tag);
             return Ok(None);
         }
-        let waits = is_module || (url.is_some() && load != Load::Sync);
+        let waits = is_module || (url.is_some() && load(tag) != Load::Sync);
         let prepared = Prepared {
             tag,
             is_module,

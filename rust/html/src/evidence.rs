@@ -2,43 +2,38 @@
 //!
 //! Where browsers differ, or a file is not at hand, the page gets the benefit of the doubt.
 
-mod parse;
-
 use std::collections::HashSet;
 
 use accjs_gate::{
     Access, Document, Frame, Gate, Handler, Mode, Policy, Reason, Response, Script, Violation,
 };
-use accjs_manifest::{Block, Charset, CrossOrigin, Kind, Load, Sandbox};
+use accjs_manifest::{Block, Charset, Kind, Sandbox};
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
-use html5ever::ns;
 use mime::Mime;
 use percent_encoding::percent_decode_str;
 use url::{Position, Url};
 
-use self::parse::Tag;
-use super::blocks::page_blocks;
+use crate::decode::{charset, label, meta};
+use crate::markup::{Tag, parse};
+use crate::script_tag::{Type, script_type, with_loading};
 
 /// Events that every engine has handlers for. Any other `on…` attribute may be mere data.
 const CERTAIN_EVENTS: &str = "abort blur canplay change click contextmenu dblclick drag dragend dragover dragstart \
     drop ended error focus input invalid keydown keypress keyup load mousedown mouseenter mouseleave mousemove \
     mouseout mouseover mouseup pause play reset resize scroll select submit toggle wheel";
 
-/// <https://mimesniff.spec.whatwg.org/#javascript-mime-type>
-const SCRIPT_TYPES: &str = "application/ecmascript application/javascript application/x-ecmascript \
-    application/x-javascript text/ecmascript text/javascript text/javascript1.0 text/javascript1.1 \
-    text/javascript1.2 text/javascript1.3 text/javascript1.4 text/javascript1.5 text/jscript text/livescript \
-    text/x-ecmascript text/x-javascript";
-
 /// A response's body and `Content-Type`.
-#[derive(Clone, Copy)]
-pub(crate) struct Content<'a> {
-    pub(crate) body: &'a [u8],
-    pub(crate) media_type: Option<&'a str>,
+#[derive(Clone, Copy, Debug)]
+pub struct Content<'a> {
+    /// The bytes, without content coding.
+    pub body: &'a [u8],
+    /// The header's value.
+    pub media_type: Option<&'a str>,
 }
 
 impl Content<'_> {
-    pub(super) fn is_html(&self) -> bool {
+    /// Whether a browser would parse it as HTML.
+    pub fn is_html(&self) -> bool {
         self.mime()
             .is_some_and(|mime| mime.essence_str() == "text/html")
     }
@@ -53,32 +48,34 @@ impl Content<'_> {
 }
 
 /// Calls back with each known response for a script's URL.
-pub(crate) type Files<'a> = &'a dyn Fn(&Url, &mut dyn FnMut(Content<'_>));
+pub type Files<'a> = &'a dyn Fn(&Url, &mut dyn FnMut(Content<'_>));
 
 /// A parsed page.
-pub(crate) struct Markup<'a> {
+pub struct Markup<'a> {
     body: &'a [u8],
     /// Two if the page declares no encoding, so that browsers guess. Otherwise one.
     readings: Vec<(&'static Encoding, Vec<Tag>)>,
 }
 
-pub(crate) struct Findings {
-    pub(crate) violations: Vec<Violation>,
+/// What holding a page to its blocks showed.
+#[derive(Debug)]
+pub struct Findings {
+    /// The faults of the reading that has the fewest.
+    pub violations: Vec<Violation>,
     /// The URL of each script that the markup names.
-    pub(crate) scripts: HashSet<Url>,
+    pub scripts: HashSet<Url>,
 }
 
 impl<'a> Markup<'a> {
     /// `None` if it nests too deep to be read.
-    pub(crate) fn parse(page: Content<'a>) -> Option<Self> {
-        let read = |encoding: &'static Encoding| {
-            Some((encoding, parse::parse(&encoding.decode(page.body).0)?))
-        };
+    pub fn parse(page: Content<'a>) -> Option<Self> {
+        let read =
+            |encoding: &'static Encoding| Some((encoding, parse(&encoding.decode(page.body).0)?));
         let stated = Encoding::for_bom(page.body)
             .map(|(encoding, _)| encoding)
             .or_else(|| page.encoding());
         let first = read(stated.unwrap_or(UTF_8))?;
-        let readings = match stated.or_else(|| first.1.iter().find_map(meta_encoding)) {
+        let readings = match stated.or_else(|| first.1.iter().find_map(meta)) {
             Some(encoding) if encoding == first.0 => vec![first],
             Some(encoding) => vec![read(encoding)?],
             None => vec![first, read(WINDOWS_1252)?],
@@ -90,7 +87,7 @@ impl<'a> Markup<'a> {
     }
 
     /// Holds the page to the blocks that `policy` has for `url`.
-    pub(crate) fn check(&self, policy: &Policy, url: &Url, files: Files<'_>) -> Findings {
+    pub fn check(&self, policy: &Policy, url: &Url, files: Files<'_>) -> Findings {
         let check = |(encoding, tags): &(&'static Encoding, Vec<Tag>)| {
             let gate = Gate::new(Mode::Enforce);
             let document = gate.page(policy, url);
@@ -106,7 +103,7 @@ impl<'a> Markup<'a> {
             }
             walk.document.decoded_as(charset(encoding));
             tags.iter().for_each(|tag| walk.visit(tag));
-            walk.deliver(page_blocks(policy.manifest(), url), files);
+            walk.deliver(policy.manifest().blocks_of(url), files);
             walk.document.loaded();
             let mut violations = gate.report().violations;
             violations.retain(|violation| violation.reason != Reason::Halted);
@@ -143,7 +140,7 @@ struct Request<'a> {
 
 impl<'a> Walk<'a> {
     fn visit(&mut self, tag: &'a Tag) {
-        if &*tag.name.local == "script" && tag.name.ns != ns!(mathml) {
+        if tag.is_html("script") || tag.is_svg_script() {
             self.script(tag);
         } else if tag.is_html("iframe") {
             self.frame(tag);
@@ -153,7 +150,7 @@ impl<'a> Walk<'a> {
         {
             self.base = Some(self.url.join(href).unwrap_or_else(|_| self.url.clone()));
         }
-        for attribute in &tag.attributes {
+        for attribute in tag.new_attributes() {
             if let Some(event) = attribute.name.local.strip_prefix("on") {
                 let is_certain = CERTAIN_EVENTS.split(' ').any(|certain| certain == event);
                 let handler = Handler::new(&attribute.name.local, &*attribute.value);
@@ -164,43 +161,11 @@ impl<'a> Walk<'a> {
 
     /// <https://html.spec.whatwg.org/#prepare-the-script-element>
     fn script(&mut self, tag: &'a Tag) {
-        let language = || {
-            tag.get("language")
-                .filter(|name| !name.is_empty())
-                .map(|name| format!("text/{name}"))
-        };
-        let kind = tag
-            .get("type")
-            .map(str::to_owned)
-            .or_else(language)
-            .filter(|kind| !kind.is_empty());
-        let kind = kind.map(|kind| kind.trim_ascii().to_ascii_lowercase());
-        let is_classic = kind
-            .as_deref()
-            .is_none_or(|kind| SCRIPT_TYPES.split(' ').any(|known| known == kind));
-        let (module, is_map) = (
-            kind.as_deref() == Some("module"),
-            kind.as_deref() == Some("importmap"),
-        );
-        let is_for_an_event =
-            tag.get("for")
-                .zip(tag.get("event"))
-                .is_some_and(|(target, event)| {
-                    let event = event.trim_ascii().to_ascii_lowercase();
-                    !target.trim_ascii().eq_ignore_ascii_case("window")
-                        || !["onload", "onload()"].contains(&&*event)
-                });
-        let runs =
-            module || is_map || (is_classic && tag.get("nomodule").is_none() && !is_for_an_event);
-        let Some(code) = tag.code().filter(|_| runs) else {
+        let (Some(kind), Some(code)) = (script_type(tag), tag.code()) else {
             return;
         };
-
-        let src = tag.get(if tag.name.ns == ns!(svg) {
-            "href"
-        } else {
-            "src"
-        });
+        let (module, is_map) = (kind == Type::Module, kind == Type::ImportMap);
+        let src = tag.get(if tag.is_svg_script() { "href" } else { "src" });
         let url = src.filter(|_| !is_map).and_then(|src| self.resolve(src));
         let script = match (src, &url) {
             (_, Some(url)) => Script::external(url),
@@ -208,19 +173,7 @@ impl<'a> Walk<'a> {
             (None, _) if !code.is_empty() => Script::inline(&*code),
             _ => return,
         };
-        let load = [("async", Load::Async), ("defer", Load::Defer)]
-            .into_iter()
-            .find(|(name, _)| tag.get(name).is_some());
-        let crossorigin = tag.get("crossorigin").map(|state| {
-            state
-                .to_ascii_lowercase()
-                .parse()
-                .unwrap_or(CrossOrigin::Anonymous)
-        });
-        let script = script
-            .module(module)
-            .load(load.map_or(Load::Sync, |(_, load)| load))
-            .crossorigin(crossorigin);
+        let script = with_loading(script, tag, kind);
         let _ = self.document.script(tag, &script);
         self.requests
             .extend(url.map(|url| Request { tag, url, module }));
@@ -299,29 +252,4 @@ impl<'a> Walk<'a> {
             .ok()
             .filter(|_| !reference.is_empty())
     }
-}
-
-/// <https://html.spec.whatwg.org/#parsing-main-inhead:the-meta-element>
-fn meta_encoding(tag: &Tag) -> Option<&'static Encoding> {
-    let from_pragma = || {
-        tag.get("http-equiv")
-            .filter(|name| name.eq_ignore_ascii_case("content-type"))?;
-        Content {
-            body: &[],
-            media_type: tag.get("content"),
-        }
-        .encoding()
-    };
-    let encoding = tag.get("charset").and_then(label).or_else(from_pragma);
-    encoding
-        .filter(|_| tag.is_html("meta"))
-        .map(Encoding::output_encoding)
-}
-
-fn label(label: &str) -> Option<&'static Encoding> {
-    Encoding::for_label(label.as_bytes())
-}
-
-fn charset(encoding: &'static Encoding) -> Charset {
-    encoding.name().parse().unwrap_or(Charset::UTF_8)
 }
