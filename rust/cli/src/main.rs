@@ -3,6 +3,7 @@
 mod claim;
 mod http;
 mod logging;
+mod options;
 mod serve;
 mod signing;
 mod site;

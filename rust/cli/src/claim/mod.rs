@@ -24,7 +24,7 @@ pub(crate) use self::late::LateScripts;
 use crate::Outcome;
 use crate::http::parse_url;
 use crate::logging::verified_history;
-use crate::serve::TrustOptions;
+use crate::options::TrustOptions;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -72,7 +72,7 @@ impl Command {
 
 impl Verify {
     fn run(self) -> Result<Outcome> {
-        let settings = self.trust.settings()?;
+        let settings = self.trust.required_settings()?;
         let bytes = read(&self.file)?;
         let claim =
             Claim::parse(&bytes).and_then(|claim| claim.verify(&settings.roots, &settings.policy));

@@ -7,9 +7,9 @@ use accjs_trust::staple::Entry;
 use anyhow::Context;
 use url::Url;
 
-use super::options::{self, TrustOptions};
 use crate::Outcome;
 use crate::http::parse_url;
+use crate::options::{self, TrustOptions};
 
 /// List the releases that a log holds for a URL, each proven to be in it. Exits 1 if there are none
 #[derive(clap::Args)]

@@ -4,7 +4,6 @@ mod explain;
 mod history;
 mod keys;
 mod monitor;
-mod options;
 mod publish;
 mod serve;
 mod witness;

@@ -13,9 +13,9 @@ use anyhow::{Context, ensure};
 use serde_json::json;
 use url::Url;
 
-use super::options::{self, TrustOptions, read};
 use crate::Outcome;
 use crate::http::{Http, parse_url};
+use crate::options::{self, TrustOptions, read};
 
 /// A page whose headers may hold a staple.
 const MAX_PAGE_BYTES: usize = 16 * 1024 * 1024;

@@ -11,9 +11,9 @@ use accjs_trust::{Chain, SignedManifest, rfc3339};
 use anyhow::{Context, ensure};
 use url::Url;
 
-use super::options::{self, TrustOptions, read};
 use crate::Outcome;
 use crate::http::parse_url;
+use crate::options::{self, TrustOptions, read};
 
 /// Submit a signed manifest to one log or several, and write its staple
 ///

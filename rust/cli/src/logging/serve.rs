@@ -12,9 +12,9 @@ use accjs_trust::staple::{LogKey, LogPolicy, Staple, VerifierKey};
 use anyhow::{Context, bail, ensure};
 use url::Url;
 
-use super::options::{self, TlsOptions, TrustOptions, parse_file, read};
 use crate::Outcome;
 use crate::http::parse_url;
+use crate::options::{self, TlsOptions, TrustOptions, parse_file, read};
 
 /// Run a log: take signed manifests from anyone, and issue staples
 #[derive(clap::Args)]

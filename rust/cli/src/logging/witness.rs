@@ -6,8 +6,8 @@ use accjs_log::Witness;
 use accjs_trust::staple::WitnessKey;
 use anyhow::Context;
 
-use super::options::{self, TlsOptions, TrustOptions, parse_file};
 use crate::Outcome;
+use crate::options::{self, TlsOptions, TrustOptions, parse_file};
 
 /// Run a witness: cosign a log's checkpoints only if they extend what it has seen
 #[derive(clap::Args)]

@@ -30,7 +30,6 @@ use self::folder::Folder;
 use self::keeper::{Keeper, Location};
 use self::loader::{Loader, Refused};
 use self::options::Options;
-pub(crate) use self::options::TrustOptions;
 use self::respond::{Responder, Source};
 use self::site::Site;
 use self::upstream::Upstream;
@@ -56,7 +55,7 @@ impl Command {
 }
 
 fn serve(options: &Options) -> Result<()> {
-    let settings = options.trust.settings()?;
+    let settings = options.trust.required_settings()?;
     let http = Http::with_roots(settings.roots_pem.as_bytes())?;
     let loader = Loader {
         settings: settings.clone(),

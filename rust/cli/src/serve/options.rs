@@ -5,7 +5,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use accjs_host::pki::{Pki, Role, TrustSettings, read_chain, read_key};
+use accjs_host::pki::{Role, TrustSettings, read_chain, read_key};
 use accjs_log::server::Server;
 use accjs_trust::receipt::ReceiptSigner;
 use anyhow::{Context, Result, bail};
@@ -15,6 +15,7 @@ use url::{Origin, Url};
 use super::site::Site;
 use super::warn;
 use crate::http::parse_url;
+use crate::options::{TlsOptions, TrustOptions};
 
 /// Serve a folder, or stand in front of a server, with manifests, staples and receipts
 ///
@@ -58,15 +59,8 @@ pub(crate) struct Options {
     /// Its certificate and any intermediates, in PEM
     #[arg(long, value_name = "FILE", requires = "receipt_key")]
     receipt_cert: Option<PathBuf>,
-    /// Speak HTTPS, with the certificate of --pki
-    #[arg(long)]
-    tls: bool,
-    /// Speak HTTPS, with this certificate chain in PEM
-    #[arg(long, value_name = "FILE", requires = "tls_key")]
-    tls_cert: Option<PathBuf>,
-    /// The key of --tls-cert, in PEM
-    #[arg(long, value_name = "FILE", requires = "tls_cert")]
-    tls_key: Option<PathBuf>,
+    #[command(flatten)]
+    tls: TlsOptions,
     /// Also send each manifest in a header, which saves a request on a first visit
     #[arg(long)]
     pub(super) inline: bool,
@@ -84,44 +78,9 @@ pub(crate) struct Options {
     pub(super) upstream_timeout: Duration,
 }
 
-#[derive(clap::Args)]
-pub(crate) struct TrustOptions {
-    /// A folder made by `accjs dev-pki`, in place of all key, certificate and trust options
-    #[arg(long, value_name = "DIR", required_unless_present = "trust")]
-    pki: Option<PathBuf>,
-    /// A trust file, which names the roots and the log policy, as the browser takes it
-    #[arg(long, value_name = "FILE")]
-    trust: Option<PathBuf>,
-}
-
-impl TrustOptions {
-    pub(crate) fn settings(&self) -> Result<TrustSettings> {
-        let from_file = self.trust.as_deref().map(TrustSettings::read);
-        let settings = from_file.or_else(|| Some(self.pki()?.settings()));
-        Ok(settings.context("say what to trust, with --pki DIR or --trust FILE")??)
-    }
-
-    fn pki(&self) -> Option<Pki> {
-        self.pki.as_ref().map(Pki::new)
-    }
-}
-
 impl Options {
     pub(super) fn bind(&self) -> Result<Server> {
-        let server = Server::bind(&self.listen)?;
-        let (chain, key) = match (
-            self.tls_cert.clone().zip(self.tls_key.clone()),
-            self.trust.pki(),
-        ) {
-            (Some(files), _) => files,
-            _ if !self.tls => return Ok(server),
-            (None, Some(pki)) => (pki.tls_certificate(), pki.tls_key()),
-            (None, None) => bail!("--tls needs --pki, or --tls-cert and --tls-key"),
-        };
-        let read = |path: PathBuf| {
-            fs::read(&path).with_context(|| format!("cannot read {}", path.display()))
-        };
-        Ok(server.with_tls(&read(chain)?, &read(key)?)?)
+        self.tls.bind(&self.listen, self.trust.pki().as_ref())
     }
 
     /// What must never be served, wherever it lies.
@@ -139,7 +98,7 @@ impl Options {
         });
         of_pki
             .chain(self.receipt_key.clone())
-            .chain(self.tls_key.clone())
+            .chain(self.tls.key_file())
             .collect()
     }
 
@@ -202,7 +161,7 @@ impl Options {
     }
 
     pub(super) fn has_receipt_key(&self) -> bool {
-        self.receipt_key.is_some() || self.trust.pki.is_some()
+        self.receipt_key.is_some() || self.trust.pki().is_some()
     }
 }
 

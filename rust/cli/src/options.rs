@@ -1,4 +1,4 @@
-//! Options and files that several of the log's commands share.
+//! Options and files that several commands share.
 
 use std::fs::File;
 use std::io::Read;
@@ -16,7 +16,7 @@ use crate::http::Http;
 const MAX_FILE_BYTES: u64 = SignedManifest::MAX_SIZE as u64;
 
 #[derive(clap::Args)]
-pub(super) struct TrustOptions {
+pub(crate) struct TrustOptions {
     /// A folder made by `accjs dev-pki`, in place of all key, certificate and trust options
     #[arg(long, value_name = "DIR")]
     pki: Option<PathBuf>,
@@ -26,25 +26,25 @@ pub(super) struct TrustOptions {
 }
 
 impl TrustOptions {
-    pub(super) fn pki(&self) -> Option<Pki> {
+    pub(crate) fn pki(&self) -> Option<Pki> {
         self.pki.as_ref().map(Pki::new)
     }
 
-    pub(super) fn settings(&self) -> anyhow::Result<Option<TrustSettings>> {
+    pub(crate) fn settings(&self) -> anyhow::Result<Option<TrustSettings>> {
         let from_file = self.trust.as_deref().map(TrustSettings::read);
         Ok(from_file
             .or_else(|| Some(self.pki()?.settings()))
             .transpose()?)
     }
 
-    pub(super) fn required_settings(&self) -> anyhow::Result<TrustSettings> {
+    pub(crate) fn required_settings(&self) -> anyhow::Result<TrustSettings> {
         self.settings()?
             .context("say what to trust, with --pki DIR or --trust FILE")
     }
 }
 
 /// A client that trusts the system's roots, and those of `settings`.
-pub(super) fn http(settings: Option<&TrustSettings>) -> anyhow::Result<Http> {
+pub(crate) fn http(settings: Option<&TrustSettings>) -> anyhow::Result<Http> {
     settings.map_or_else(
         || Ok(Http::default()),
         |settings| Http::with_roots(settings.roots_pem.as_bytes()),
@@ -52,7 +52,7 @@ pub(super) fn http(settings: Option<&TrustSettings>) -> anyhow::Result<Http> {
 }
 
 #[derive(clap::Args)]
-pub(super) struct TlsOptions {
+pub(crate) struct TlsOptions {
     /// Speak HTTPS, with the certificate of --pki
     #[arg(long)]
     tls: bool,
@@ -65,7 +65,11 @@ pub(super) struct TlsOptions {
 }
 
 impl TlsOptions {
-    pub(super) fn bind(&self, address: &str, pki: Option<&Pki>) -> anyhow::Result<Server> {
+    pub(crate) fn key_file(&self) -> Option<PathBuf> {
+        self.tls_key.clone()
+    }
+
+    pub(crate) fn bind(&self, address: &str, pki: Option<&Pki>) -> anyhow::Result<Server> {
         let server = Server::bind(address)?;
         let (chain, key) = match self.tls_cert.clone().zip(self.tls_key.clone()) {
             Some(files) => files,
@@ -79,7 +83,7 @@ impl TlsOptions {
     }
 }
 
-pub(super) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
@@ -93,7 +97,7 @@ pub(super) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
 }
 
 /// Reads a key or a policy.
-pub(super) fn parse_file<T, E>(
+pub(crate) fn parse_file<T, E>(
     path: &Path,
     parse: impl FnOnce(&str) -> Result<T, E>,
 ) -> anyhow::Result<T>
@@ -104,7 +108,7 @@ where
 }
 
 /// The policy in `file`, or else that of `settings`.
-pub(super) fn policy(
+pub(crate) fn policy(
     file: Option<&Path>,
     settings: Option<&TrustSettings>,
 ) -> anyhow::Result<Option<LogPolicy>> {
