@@ -40,7 +40,9 @@ def from_stream(use: str, name: str) -> Part:
 
 
 def inside(name: str, start: Callable[[str], Part], features: Sequence[str] = ()) -> Scenario:
-    use = f"{TELL} fetch('/m.wasm').then(reply => reply.arrayBuffer()).then(WebAssembly.compile).then({COMPILED})"
+    # In a service worker, even ungated Servo never settles the promise of `WebAssembly.compile`.
+    build = "bytes => new WebAssembly.Module(bytes)" if start is service else "WebAssembly.compile"
+    use = f"{TELL} fetch('/m.wasm').then(reply => reply.arrayBuffer()).then({build}).then({COMPILED})"
     page = start(use) + file("/m.wasm", module("ok")) + allow("wasm", module("ok"))
     swapped = tampered("swapped", file("/m.wasm", module("bad")), "undeclared", "wasm")
     return Scenario(f"wasm-in-{name}", Route.WASM, page, [swapped], features=features)
