@@ -1,6 +1,6 @@
 //! The Rust half of the C++ API, which `include/accjs/accjs.h` documents.
 //!
-//! Every function that C++ calls does its work inside [`guard`] or [`attempt`], with a fallback
+//! Every function that C++ calls does its work inside `guard` or `attempt`, with a fallback
 //! that blocks. Text crosses as bytes, since C++ cannot promise UTF-8. A handle that holds `None`
 //! stands for a failure, and blocks wherever it is used.
 
