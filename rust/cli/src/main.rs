@@ -2,6 +2,7 @@
 
 mod claim;
 mod http;
+mod input;
 mod logging;
 mod options;
 mod serve;

@@ -1,7 +1,5 @@
 //! Options and files that several commands share.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use accjs_host::pki::{Pki, TrustSettings};
@@ -84,10 +82,7 @@ impl TlsOptions {
 }
 
 pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .with_context(|| format!("cannot read {}", path.display()))?;
+    let bytes = crate::input::read_start(path, MAX_FILE_BYTES + 1)?;
     ensure!(
         bytes.len() as u64 <= MAX_FILE_BYTES,
         "{} is larger than {MAX_FILE_BYTES} bytes",

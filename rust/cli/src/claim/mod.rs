@@ -8,8 +8,8 @@ mod page;
 #[cfg(test)]
 mod tests;
 
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::fs;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use accjs_host::files;
@@ -149,12 +149,5 @@ pub(crate) fn explain(path: &Path) -> Result<Option<String>> {
 
 /// Reads one byte past the limit, so that the parser can say that the file is too large.
 fn read(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| {
-            file.take(Claim::MAX_SIZE as u64 + 1)
-                .read_to_end(&mut bytes)
-        })
-        .with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(bytes)
+    crate::input::read_start(path, Claim::MAX_SIZE as u64 + 1)
 }

@@ -1,26 +1,17 @@
 //! Reading what the signing commands are given, and printing what they find.
 
 use std::fmt::Display;
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use accjs_host::terminal::printable;
 use accjs_trust::SignedManifest;
-use anyhow::Context;
 
 /// Reads a file. Of one that is larger than any of our formats allows, it reads just enough for
 /// the parser to say so.
 pub(super) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| {
-            file.take(SignedManifest::MAX_SIZE as u64 + 1)
-                .read_to_end(&mut bytes)
-        })
-        .with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(bytes)
+    crate::input::read_start(path, SignedManifest::MAX_SIZE as u64 + 1)
 }
 
 /// Reads an RFC 3339 time. humantime knows no offsets, so they are applied here.

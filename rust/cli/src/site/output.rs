@@ -2,8 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt::Display;
-use std::fs::File;
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -24,14 +23,7 @@ pub(super) const YELLOW: u8 = 33;
 
 /// Reads a file, up to a little more than the longest signed manifest.
 pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| {
-            file.take(2 * Manifest::MAX_BYTES as u64)
-                .read_to_end(&mut bytes)
-        })
-        .with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(bytes)
+    crate::input::read_start(path, 2 * Manifest::MAX_BYTES as u64)
 }
 
 /// Parses a manifest, or the one inside a signed exchange. It verifies no signature.

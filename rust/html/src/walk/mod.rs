@@ -163,9 +163,7 @@ impl<'a> Walk<'a> {
         let markup = self.decode(&resource, None)?;
         let (document, blocks) = match self.policy {
             Some(policy) => {
-                let manifest = policy.manifest();
-                let own = manifest.pages.get(resource.url.path());
-                let blocks = own.map_or(&manifest.contents, |page| &page.contents);
+                let blocks = policy.manifest().blocks_of(&resource.url);
                 (
                     self.gate.page(policy, &resource.url),
                     blocks.iter().collect(),
