@@ -30,6 +30,7 @@ impl Algorithm {
         }
     }
 
+    #[inline]
     fn length(self) -> usize {
         match self {
             Self::Sha256 => 32,
@@ -48,6 +49,7 @@ pub struct Digest {
 
 impl Digest {
     /// Wraps a hash function's output. Returns `None` if it has the wrong length.
+    #[inline]
     pub fn new(algorithm: Algorithm, bytes: &[u8]) -> Option<Self> {
         (bytes.len() == algorithm.length()).then(|| {
             let mut padded = [0; 64];
@@ -57,11 +59,13 @@ impl Digest {
     }
 
     /// The function that made this hash.
+    #[inline]
     pub fn algorithm(&self) -> Algorithm {
         self.algorithm
     }
 
     /// The function's output.
+    #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         &self.padded[..self.algorithm.length()]
     }
