@@ -10,10 +10,11 @@ use parking_lot::Mutex;
 use url::Url;
 
 use crate::fault::{Check, Fault};
-use crate::grant::Standing;
 use crate::journal::MAX_VIOLATIONS_PER_DOCUMENT;
 use crate::measure::{Algorithms, Digests};
 use crate::rules::{Fixed, Loose, Rules, Site, Terms};
+use crate::setup::Setup;
+use crate::standing::Standing;
 use crate::{
     Delegation, Download, Element, Frame, Grant, Handler, Measurement, Mode, Reason, Response,
     Script, Text, source,
@@ -72,46 +73,6 @@ struct State {
     violations_kept: usize,
 }
 
-/// What a new document answers to.
-pub(crate) struct Setup {
-    pub(crate) layers: Vec<Box<dyn Rules>>,
-    standing: Standing,
-    halted: Arc<AtomicBool>,
-    is_joinable: bool,
-}
-
-impl Setup {
-    pub(crate) fn new(layers: Vec<Box<dyn Rules>>, standing: Standing) -> Self {
-        Self {
-            layers,
-            standing,
-            halted: Arc::default(),
-            is_joinable: false,
-        }
-    }
-
-    pub(crate) fn heir(site: &Site, grant: &Grant) -> Self {
-        let layers = grant.terms.iter().map(|terms| terms.heir(site)).collect();
-        Self {
-            halted: grant.halted.clone(),
-            ..Self::new(layers, grant.standing.clone())
-        }
-    }
-
-    /// A document without blocks of its own stops when its creator does.
-    pub(crate) fn halting_with(mut self, creator: &Grant, url: &Url) -> Self {
-        if !source::is_srcdoc(url) {
-            self.halted = creator.halted.clone();
-        }
-        self
-    }
-
-    pub(crate) fn joinable(mut self) -> Self {
-        self.is_joinable = true;
-        self
-    }
-}
-
 /// Returns `None` if `work` panics. Callers then block, and never trust the state again.
 pub(crate) fn catch<T>(work: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(work)).ok()
@@ -167,6 +128,13 @@ impl Document {
     pub fn isolation(&self) -> Option<&str> {
         let authority = self.standing.authority.as_deref();
         authority.filter(|_| self.mode == Mode::Enforce)
+    }
+
+    /// Whether a manifest of the origin of `url` vouches for this document. Only then may its
+    /// [`grant`](Self::grant) stand for the enrolled pages that a service worker at `url` serves.
+    pub fn speaks_for(&self, url: &Url) -> bool {
+        let standing = &self.standing;
+        standing.has_origin_of(url) && standing.authority.as_ref() == Some(&standing.origin)
     }
 
     /// Says that the HTML parser, not the XML one, reads the markup, and in which encoding. Until
@@ -340,6 +308,13 @@ impl Document {
         self.note(&mut self.state.lock(), *fault);
     }
 
+    /// The host has refused the script file requested from `url`, for instance for its receipt.
+    /// The report gets a violation with this `code` and `message`.
+    pub fn refuse_file(&self, url: &Url, code: &str, message: &str) -> Verdict {
+        let fault = Fault::new(Reason::Refused(code.to_owned())).message(message);
+        self.decide(Some(Kind::External), None, |_| Err(fault.at(url)))
+    }
+
     /// The load event is about to fire. Static blocks that have not been met are missing.
     pub fn loaded(&self) {
         if self.halted.load(Relaxed) {
@@ -384,10 +359,10 @@ impl Document {
         self.decide(Some(kind), None, |state| {
             let code = measure(state);
             state.each(|layer| layer.loose(&code))?;
-            state.history.take_if(|history| {
-                history.insert(code.into_owned());
-                history.len() > MAX_HISTORY
-            });
+            if let Some(history) = &mut state.history {
+                history.insert(code.to_remembered());
+                state.history.take_if(|history| history.len() > MAX_HISTORY);
+            }
             Ok(())
         })
     }

@@ -1,16 +1,17 @@
-//! Making documents: deciding what each one answers to.
+//! Making documents, and collecting what they find.
 
 use std::sync::Arc;
 
 use accjs_manifest::Version;
 use url::Url;
 
-use crate::document::{Setup, catch};
+use crate::document::catch;
 use crate::fault::{Check, Fault};
-use crate::grant::Standing;
 use crate::journal::Journal;
 use crate::recording::Session;
-use crate::rules::{Checker, Fixed, Recorder, Rules, Site};
+use crate::rules::{Checker, Recorder, Site};
+use crate::setup::Setup;
+use crate::standing::Standing;
 use crate::{
     Arrival, Document, Grant, Policy, Reason, RecordOptions, Recording, Report, Violation, source,
 };
@@ -78,18 +79,18 @@ impl Gate {
     /// Any document that loads in a frame of an enrolled one: the first blank one, and each that
     /// follows. `grant` is a fresh [`Document::frame_grant`] from the parent.
     pub fn frame(&self, grant: &Grant, arrival: &Arrival<'_>) -> Document {
-        self.document(arrival.url, |site| frame(site, grant, arrival))
+        self.document(arrival.url, |site| Setup::frame(site, grant, arrival))
     }
 
     /// A worker, a worklet, or a window with an `about:`, `blob:`, `data:` or `javascript:`
     /// document. It answers to the dynamic blocks of its creator, whose [`Document::grant`] this is.
     pub fn heir(&self, grant: &Grant, url: &Url) -> Document {
-        self.document(url, |site| Ok(Setup::heir(site, grant)))
+        self.document(url, |site| Ok(Setup::heir(site, grant, url)))
     }
 
     /// Like [`Gate::heir`], for a worker that other pages may [`join`](Document::join).
     pub fn shared_worker(&self, grant: &Grant, url: &Url) -> Document {
-        self.document(url, |site| Ok(Setup::heir(site, grant).joinable()))
+        self.document(url, |site| Ok(Setup::heir(site, grant, url).joinable()))
     }
 
     /// A document that the host refuses, for instance because its manifest does not verify. Nothing
@@ -132,62 +133,4 @@ impl Gate {
         };
         Document::new(self.mode, site, setup, url)
     }
-}
-
-impl Standing {
-    pub(crate) fn unenrolled(url: &Url) -> Self {
-        Self {
-            origin: url.origin().ascii_serialization(),
-            authority: None,
-        }
-    }
-
-    fn enrolled(url: &Url) -> Self {
-        let origin = url.origin().ascii_serialization();
-        Self {
-            authority: Some(origin.clone()),
-            origin,
-        }
-    }
-}
-
-fn frame(site: &Site, grant: &Grant, arrival: &Arrival<'_>) -> Check<Setup> {
-    let placements = (grant.terms.iter())
-        .map(|terms| terms.place(site, &grant.standing.origin, arrival))
-        .collect::<Check<Vec<_>>>()
-        .map_err(|fault| fault.kind(accjs_manifest::Kind::Iframe))?;
-    let is_vouched_for = placements.iter().all(|one| one.is_vouched_for);
-    let meets_own_policy = placements.iter().any(|one| one.meets_own_policy);
-    let rules = placements.into_iter().map(|one| one.rules).collect();
-
-    let mut setup = if source::is_local(arrival.url) {
-        match arrival.creator.filter(|_| !source::is_srcdoc(arrival.url)) {
-            Some(creator) => Setup::heir(site, creator),
-            None => Setup::new(rules, grant.standing.clone()).halting_with(grant, arrival.url),
-        }
-    } else if let Some(policy) = arrival.own_policy {
-        // No other site's manifest may run code as this one's, so both apply.
-        let mut setup = Setup::new(rules, Standing::enrolled(arrival.url));
-        if !meets_own_policy {
-            let own = Checker::for_page(site, policy, arrival.url)?;
-            setup.layers.push(Box::new(own));
-        }
-        setup
-    } else {
-        let mut standing = Standing::unenrolled(arrival.url);
-        standing.authority = grant.standing.authority.clone().filter(|_| is_vouched_for);
-        Setup::new(rules, standing)
-    };
-
-    // A stricter sandbox than the declared one is fine, though no declared script can run in it.
-    if arrival
-        .sandbox
-        .iter()
-        .any(|sandbox| !sandbox.allows("allow-scripts"))
-    {
-        for layer in setup.layers.iter_mut().filter(|layer| !layer.needs_body()) {
-            *layer = Box::new(Fixed::Scriptless) as Box<dyn Rules>;
-        }
-    }
-    Ok(setup)
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::rules::Terms;
+use crate::standing::Standing;
 
 /// What a new document or worker answers to. Give it to [`Gate::frame`](crate::Gate::frame),
 /// [`Gate::heir`](crate::Gate::heir) or [`Gate::shared_worker`](crate::Gate::shared_worker).
@@ -20,14 +21,6 @@ pub struct Grant {
     pub(crate) standing: Standing,
     #[serde(skip)]
     pub(crate) halted: Arc<AtomicBool>,
-}
-
-/// Who a document is, for deciding which others may script it.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Standing {
-    pub(crate) origin: String,
-    /// The origin of the manifest that vouches for the document's being on its origin.
-    pub(crate) authority: Option<String>,
 }
 
 impl Grant {

@@ -51,7 +51,10 @@ mod policy;
 mod recording;
 mod report;
 mod rules;
+mod setup;
 mod source;
+mod standing;
+mod table;
 
 pub use document::{Document, Verdict};
 pub use event::{Arrival, Element, Frame, Handler, Script};

@@ -1,15 +1,18 @@
 //! A manifest, indexed so that a verdict costs the same for ten blocks or a hundred thousand.
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use accjs_manifest::{Block, Digest, Error, FrameSource, Kind, Load, Manifest, Trust};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use smallvec::SmallVec;
 use url::Url;
 
 use crate::event::timing;
 use crate::measure::{Algorithms, Digests};
 use crate::source;
+use crate::table::Map;
 
 /// A valid manifest, ready for use. Clones share one index, and only they compare equal.
 ///
@@ -125,7 +128,7 @@ impl std::ops::Deref for ListRef {
     }
 }
 
-/// One document's blocks. Every index into it that is kept in a `Vec` is in ascending order.
+/// One document's blocks. Every index into it that is kept in a group is in ascending order.
 #[derive(Default)]
 pub(crate) struct List {
     /// The static blocks in `seq` order, then the dynamic ones.
@@ -138,9 +141,13 @@ pub(crate) struct List {
     /// Whether some handler's hash may be of its whole element.
     pub(crate) has_element_hashes: bool,
     nested: HashMap<usize, usize>,
-    by_hash: HashMap<(Kind, Digest), Vec<usize>>,
-    by_name: HashMap<Box<str>, Vec<usize>>,
+    /// By [`List::fingerprint`], which keeps the table small enough for the processor's cache.
+    by_hash: Map<u64, Indices>,
+    by_name: Map<Box<str>, Indices>,
 }
+
+/// Most groups have one block, and then need no allocation.
+type Indices = SmallVec<[usize; 2]>;
 
 /// The name of blocks that fit any URL.
 pub(crate) const ANY_URL: &str = "";
@@ -190,8 +197,8 @@ impl List {
             }
         }
         if let Some(hash) = block.hash {
-            let same_hash = self.by_hash.entry((block.kind, hash));
-            same_hash.or_default().push(index);
+            let fingerprint = self.fingerprint(block.kind, &hash);
+            self.by_hash.entry(fingerprint).or_default().push(index);
             if !block.kind.is_script_file() {
                 self.text_algorithms = self.text_algorithms | Algorithms::of(hash.algorithm());
             }
@@ -204,13 +211,17 @@ impl List {
     }
 
     pub(crate) fn named(&self, name: &str) -> &[usize] {
-        self.by_name.get(name).map_or(&[], Vec::as_slice)
+        self.by_name.get(name).map_or(&[], Indices::as_slice)
     }
 
-    pub(crate) fn hashed(&self, kind: Kind, digest: &Digest) -> &[usize] {
-        self.by_hash
-            .get(&(kind, *digest))
-            .map_or(&[], Vec::as_slice)
+    /// Two hashes may share one, so whoever finds a block by it must still compare kind and hash.
+    fn fingerprint(&self, kind: Kind, digest: &Digest) -> u64 {
+        self.by_hash.hasher().hash_one((kind, digest))
+    }
+
+    fn hashed(&self, kind: Kind, digest: &Digest) -> &[usize] {
+        let group = self.by_hash.get(&self.fingerprint(kind, digest));
+        group.map_or(&[], Indices::as_slice)
     }
 
     /// The blocks that might match a piece of code, in groups.

@@ -34,6 +34,12 @@ impl Selector {
         text.parse().ok()
     }
 
+    /// Whether it looks at more than the element's name. If not, any attributes will do.
+    pub fn reads_attributes(&self) -> bool {
+        let mut parts = self.parsed.iter_raw_match_order();
+        !parts.all(|part| matches!(part, Component::LocalName(_)))
+    }
+
     /// Whether an element with this local name and these attributes matches.
     pub fn matches(&self, name: &str, attributes: &[(String, String)]) -> bool {
         matches(&self.parsed, name, attributes) == Some(true)

@@ -19,6 +19,7 @@ pub(crate) use self::record::Recorder;
 use crate::fault::{Check, Fault};
 use crate::journal::Journal;
 use crate::measure::{Algorithms, Digests};
+use crate::standing::Standing;
 use crate::{
     Arrival, Delegation, Element, Frame, Handler, Measurement, Reason, Script, Text, source,
 };
@@ -51,17 +52,17 @@ impl<'a> Loose<'a> {
         }
     }
 
-    pub(crate) fn into_owned(self) -> Loose<'static> {
+    pub(crate) fn to_remembered(&self) -> Loose<'static> {
         match self {
-            Self::Text(kind, digests) => Loose::Text(kind, digests),
+            Self::Text(kind, digests) => Loose::Text(*kind, digests.clone()),
             Self::File {
                 kind,
                 is_module,
                 file,
             } => Loose::File {
-                kind,
-                is_module,
-                file: Cow::Owned(file.into_owned()),
+                kind: *kind,
+                is_module: *is_module,
+                file: Cow::Owned(Measurement::clone(file)),
             },
         }
     }
@@ -164,17 +165,17 @@ pub(crate) enum Terms {
 /// What one layer of a parent makes of a document that arrives in its frame.
 pub(crate) struct Placement {
     pub(crate) rules: Box<dyn Rules>,
-    /// Whether the parent's manifest meant the document to be on the origin where it is.
-    pub(crate) is_vouched_for: bool,
+    /// The origin of the manifest that meant the document to be on the origin where it is.
+    pub(crate) voucher: Option<String>,
     /// Whether these rules come from the manifest that the document itself enrolled under.
     pub(crate) meets_own_policy: bool,
 }
 
 impl Placement {
-    fn new(rules: Box<dyn Rules>, is_vouched_for: bool) -> Self {
+    fn new(rules: Box<dyn Rules>, voucher: Option<String>) -> Self {
         Self {
             rules,
-            is_vouched_for,
+            voucher,
             meets_own_policy: false,
         }
     }
@@ -197,19 +198,26 @@ impl Terms {
         }
     }
 
-    pub(crate) fn place(&self, site: &Site, origin: &str, arrival: &Arrival) -> Check<Placement> {
+    pub(crate) fn place(
+        &self,
+        site: &Site,
+        parent: &Standing,
+        arrival: &Arrival,
+    ) -> Check<Placement> {
+        let voucher = || parent.authority.clone();
         match self {
-            Self::Check(terms) => terms.place(site, origin, arrival),
-            Self::Srcdoc(hash) if source::is_srcdoc(arrival.url) => {
-                Ok(Placement::new(Box::new(Pinned::new(*hash, None)), true))
-            }
-            Self::Srcdoc(_) => CheckTerms::default().place(site, origin, arrival),
+            Self::Check(terms) => terms.place(site, parent, arrival),
+            Self::Srcdoc(hash) if source::is_srcdoc(arrival.url) => Ok(Placement::new(
+                Box::new(Pinned::new(*hash, None)),
+                voucher(),
+            )),
+            Self::Srcdoc(_) => CheckTerms::default().place(site, parent, arrival),
             Self::Fixed(Fixed::Closed) => Err(Fault::silent()),
             Self::Fixed(fixed) => {
-                let is_same_origin = arrival.url.origin().ascii_serialization() == origin;
-                Ok(Placement::new(Box::new(*fixed), is_same_origin))
+                let voucher = voucher().filter(|_| parent.has_origin_of(arrival.url));
+                Ok(Placement::new(Box::new(*fixed), voucher))
             }
-            Self::Record(terms) => Ok(Placement::new(Box::new(terms.place(arrival)), true)),
+            Self::Record(terms) => Ok(Placement::new(Box::new(terms.place(arrival)), voucher())),
         }
     }
 }

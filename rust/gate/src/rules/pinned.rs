@@ -48,7 +48,12 @@ struct PinnedScript {
 /// Only the strongest function counts: <https://www.w3.org/TR/sri/#get-the-strongest-metadata>.
 fn parse_integrity(attribute: &str) -> Vec<Digest> {
     let mut hashes: Vec<Digest> = (attribute.split_ascii_whitespace())
-        .filter_map(|item| item.split('?').next()?.parse().ok())
+        .filter_map(|item| {
+            let (algorithm, value) = item.split('?').next()?.split_once('-')?;
+            format!("{}-{value}", algorithm.to_ascii_lowercase())
+                .parse()
+                .ok()
+        })
         .collect();
     let strongest = hashes.iter().map(Digest::algorithm).max();
     hashes.retain(|hash| Some(hash.algorithm()) == strongest);

@@ -160,7 +160,8 @@ fn a_document_hash_covers_its_own_code_and_files_with_integrity() {
     assert!(child.runs_inline("é"));
     assert!(!child.runs(&Node::new("script", false), Script::inline("added")));
     assert!(!child.eval("x").allows());
-    for (integrity, runs) in [(hash("a"), true), (String::new(), false)] {
+    let capitals = hash("a").replacen("sha", "SHA", 1) + "?option";
+    for (integrity, runs) in [(hash("a"), true), (capitals, true), (String::new(), false)] {
         let (node, src) = (Node::parsed("script"), url("/a.js"));
         assert!(
             child

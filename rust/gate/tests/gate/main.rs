@@ -3,6 +3,7 @@
 mod delegation;
 mod frames;
 mod handlers;
+mod isolation;
 mod page;
 mod property;
 mod recording;

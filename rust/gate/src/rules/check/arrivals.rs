@@ -11,6 +11,7 @@ use crate::fault::{Check, Fault};
 use crate::policy::{ANY_URL, Key, ListRef};
 use crate::rules::pinned::Pinned;
 use crate::rules::{Fixed, Placement, Rules, Site};
+use crate::standing::Standing;
 use crate::{Arrival, Delegation, Policy, Reason, source};
 
 /// The paper's longest chain has two.
@@ -71,7 +72,7 @@ impl CheckTerms {
     pub(in crate::rules) fn place(
         &self,
         site: &Site,
-        parent_origin: &str,
+        parent: &Standing,
         arrival: &Arrival,
     ) -> Check<Placement> {
         let current = self.held.last().copied();
@@ -87,27 +88,28 @@ impl CheckTerms {
             loosened(block, arrival.sandbox.as_ref()).map_or(Ok(()), Err)?;
         }
         let Some(slot) = slot else {
-            return Ok(Placement::new(self.local_rules(site, arrival.url), true));
+            return Ok(Placement::new(self.local_rules(site, arrival.url), None));
         };
 
         let (list, block) = (&self.lists[slot.list], self.block(slot));
-        let meant = (block.src.as_ref()).map(|src| src.origin().ascii_serialization());
-        let meant = meant.as_deref().unwrap_or(parent_origin);
-        let is_where_meant = arrival.url.origin().ascii_serialization() == meant;
+        let is_beside_parent = parent.has_origin_of(arrival.url);
+        let is_where_meant = (block.src.as_ref())
+            .map_or(is_beside_parent, |src| src.origin() == arrival.url.origin());
+        let voucher =
+            is_where_meant.then(|| list.policy.manifest().url.origin().ascii_serialization());
         // A manifest may give a page that it covers other blocks in a frame, but a redirect must not
         // bring that page under the block for another origin.
         let own_url = arrival.own_policy.map(|own| &own.manifest().url);
         let is_own_block = is_where_meant && own_url == Some(&list.policy.manifest().url);
         let mut placement = match block.trust {
             Trust::Blind => {
-                let is_own_origin = is_where_meant && meant == parent_origin;
-                Placement::new(Box::new(Fixed::Blind), is_own_origin)
+                Placement::new(Box::new(Fixed::Blind), voucher.filter(|_| is_beside_parent))
             }
             Trust::Delegate => {
                 let (list, hash) = delegate(list, block, arrival.own_policy, arrival.url)?;
-                Placement::new(Box::new(Checker::for_list(site, list, hash)), true)
+                Placement::new(Box::new(Checker::for_list(site, list, hash)), voucher)
             }
-            _ => Placement::new(self.asserted(site, slot), is_where_meant),
+            _ => Placement::new(self.asserted(site, slot), voucher),
         };
         placement.meets_own_policy = is_own_block || block.trust == Trust::Delegate;
         Ok(placement)

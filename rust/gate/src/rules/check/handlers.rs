@@ -1,6 +1,8 @@
 //! Event handler attributes.
 
-use accjs_manifest::{Block, Kind};
+use std::cell::LazyCell;
+
+use accjs_manifest::{Block, Kind, Selector};
 
 use super::{Checker, Fit, find_dynamic};
 use crate::fault::Check;
@@ -47,12 +49,17 @@ impl Checker {
             digests: forms,
             names: &[],
         };
+        // The engine must copy them, so ask at most once, and only if a selector needs them.
+        let attributes = LazyCell::new(|| element.attributes());
+        let selects = |selector: &Selector| match selector.reads_attributes() {
+            true => selector.matches(element.name(), &attributes),
+            false => selector.matches(element.name(), &[]),
+        };
         let fit = |block: &Block| {
             Fit::when(
                 forms.iter().any(|form| form.has(block.hash))
                     && block.event.iter().all(|event| event == handler.attribute)
-                    && (block.selector.iter())
-                        .all(|selector| selector.matches(element.name(), &element.attributes())),
+                    && block.selector.iter().all(selects),
             )
         };
         let whole_hashes = || forms[1..].iter().flat_map(Digests::iter);

@@ -7,7 +7,6 @@ mod handlers;
 mod order;
 mod scripts;
 
-use std::collections::{HashMap, HashSet};
 use std::sync::atomic::Ordering::Relaxed;
 
 use accjs_manifest::{Block, Digest, Kind, Sandbox, Trust};
@@ -23,6 +22,7 @@ use crate::fault::{Check, Fault};
 use crate::journal::Usage;
 use crate::measure::{Algorithms, Digests};
 use crate::policy::{Key, ListRef};
+use crate::table::{Map, Set};
 use crate::{Delegation, Element, Frame, Handler, Measurement, Policy, Reason, Script};
 
 /// A block, by its list's place in [`Checker::lists`] and its own place in that list.
@@ -61,13 +61,13 @@ pub(crate) struct Checker {
     awaited_body: Option<Digest>,
     /// The code of the `javascript:` URL that is this document's frame's `src`.
     frame_script: Option<Digest>,
-    scripts: HashMap<u64, PendingScript>,
-    static_handlers: HashSet<HandlerId<'static>>,
+    scripts: Map<u64, PendingScript>,
+    static_handlers: Set<HandlerId<'static>>,
     /// Elements that met a static block by the hash of all their attributes.
-    whole_elements: HashSet<(u64, Digest)>,
+    whole_elements: Set<(u64, Digest)>,
     /// The blocks that each frame has met, the latest last.
-    frames: HashMap<u64, Vec<Slot>>,
-    persistent: HashMap<u64, Slot>,
+    frames: Map<u64, Vec<Slot>>,
+    persistent: Map<u64, Slot>,
 }
 
 impl Checker {
@@ -80,11 +80,11 @@ impl Checker {
             order: Order::default(),
             awaited_body: None,
             frame_script: None,
-            scripts: HashMap::new(),
-            static_handlers: HashSet::new(),
-            whole_elements: HashSet::new(),
-            frames: HashMap::new(),
-            persistent: HashMap::new(),
+            scripts: Map::default(),
+            static_handlers: Set::default(),
+            whole_elements: Set::default(),
+            frames: Map::default(),
+            persistent: Map::default(),
         };
         lists.into_iter().for_each(|list| checker.add_list(list));
         checker
