@@ -4,6 +4,7 @@
 //! its own and does not need it.
 
 pub mod files;
+pub mod manifests;
 pub mod pins;
 pub mod pki;
 pub mod terminal;
