@@ -201,6 +201,12 @@ Verdict Document::Join(const Grant& page) const {
   return Verdict(handle_->join(Access::Unwrap(page)));
 }
 
+bool Document::SpeaksFor(std::string_view url) const { return handle_->speaks_for(Slice(url)); }
+
+Verdict Document::RefuseFile(std::string_view url, const Error& cause) const {
+  return Verdict(handle_->refuse_file(Slice(url), Slice(cause.code), Slice(cause.message)));
+}
+
 void Document::AccessDenied(std::string_view url) const { handle_->access_denied(Slice(url)); }
 
 bool Document::HasViolations() const { return handle_->has_violations(); }

@@ -51,6 +51,10 @@ impl Document {
         isolation.flatten().unwrap_or_default()
     }
 
+    pub(crate) fn speaks_for(&self, worker: &[u8]) -> bool {
+        self.ask(|document| url(worker).is_ok_and(|url| document.speaks_for(&url))) == Some(true)
+    }
+
     pub(crate) fn decoded_as(&self, label: &[u8]) {
         self.tell(|document| charset(label).map(|charset| document.decoded_as(charset)));
     }
@@ -74,6 +78,14 @@ impl Document {
 
     pub(crate) fn script_file(&self, element: &Element, file: &Measurement) -> bool {
         self.decide(|document| Ok(document.script_file(&Node::new(element), file.get()?)))
+    }
+
+    pub(crate) fn refuse_file(&self, requested: &[u8], code: &[u8], message: &[u8]) -> bool {
+        let (code, message) = (
+            String::from_utf8_lossy(code),
+            String::from_utf8_lossy(message),
+        );
+        self.decide(|document| Ok(document.refuse_file(&url(requested)?, &code, &message)))
     }
 
     pub(crate) fn script_failed(&self, element: &Element) {

@@ -194,6 +194,8 @@ pub(crate) mod ffi {
         fn grant(&self) -> Box<Grant>;
         fn join(&self, page: &Grant) -> bool;
         fn removed(&self, element: &Element);
+        fn speaks_for(&self, url: &[u8]) -> bool;
+        fn refuse_file(&self, url: &[u8], code: &[u8], message: &[u8]) -> bool;
         fn access_denied(&self, url: &[u8]);
         fn loaded(&self);
         fn is_halted(&self) -> bool;

@@ -115,6 +115,20 @@ TEST(GateTest, AViolationNamesItsElement) {
   EXPECT_NE(gate.ReportJson().find(R"("status":"violation")"), std::string::npos);
 }
 
+TEST(GateTest, TheHostCanRefuseAFile) {
+  const Gate gate;
+  const Document page = gate.Page(Allowing(""), kPageUrl);
+  EXPECT_FALSE(page.RefuseFile(kScriptUrl, {"receipt_missing", "it has none"}).allows());
+  EXPECT_EQ(Reasons(gate), "receipt_missing");
+}
+
+TEST(GateTest, APageSpeaksForItsOwnOriginOnly) {
+  const Document page = Gate().Page(Allowing(""), kPageUrl);
+  EXPECT_TRUE(page.SpeaksFor(kScriptUrl));
+  EXPECT_FALSE(page.SpeaksFor("https://other.example/worker.js"));
+  EXPECT_FALSE(page.SpeaksFor("not a URL"));
+}
+
 TEST(GateTest, BadArgumentsBlock) {
   EXPECT_FALSE(Policy::Parse("{"));
   EXPECT_FALSE(Grant::Parse("[]"));

@@ -330,6 +330,8 @@ class Document {
   [[nodiscard]] Download StartDownload(const Response& response) const;
   // A script element's file has arrived, or is among the loaded modules.
   Verdict CheckScriptFile(const Element& element, const Measurement& file) const;
+  // The host has refused the file, for instance for its receipt.
+  Verdict RefuseFile(std::string_view url, const Error& cause) const;
   // Its fetch or an import failed, or the engine refused it.
   void ScriptFailed(const Element& element) const;
   // For each import, also of a module that is loaded already.
@@ -363,6 +365,9 @@ class Document {
   [[nodiscard]] Grant GrantForFrame(std::uint64_t element_id) const;
   // What this document's workers and blank popups answer to.
   [[nodiscard]] Grant GrantForHeir() const;
+  // Whether that grant may stand for the enrolled pages that a service worker
+  // at `url` serves. If not, check the worker under their manifest.
+  [[nodiscard]] bool SpeaksFor(std::string_view url) const;
   // A page with this `GrantForHeir` is about to connect to this shared worker.
   Verdict Join(const Grant& page) const;
   // The engine denied a same-origin document access, for `Isolation`.
