@@ -10,13 +10,14 @@ use crate::process::{Run, announce};
 use crate::workspace::{Profile, Workspace};
 
 const ENGINE_ROWS: [&str; 3] = ["pages", "elements", "requests"];
-const OTHER_ROWS: [&str; 9] = [
+const OTHER_ROWS: [&str; 10] = [
     "hashing",
     "verdict",
     "blocks",
     "verify",
     "memory",
     "generate",
+    "scaling",
     "submissions",
     "lookups",
     "serve",

@@ -9,7 +9,7 @@ use crate::engine::Engine;
 use crate::packages::{self, BASE, CPP_PACKAGE, CPP_TESTS, ENGINE, LINTERS, PYTHON, TESTS};
 use crate::process::{Run, announce};
 use crate::workspace::{Profile, Workspace};
-use crate::{Scope, demo, library};
+use crate::{Scope, dist, library};
 
 const NO_ENGINE: &str = "--no-engine";
 
@@ -49,9 +49,12 @@ pub(crate) fn test(workspace: &Workspace, scope: Scope) -> Result<()> {
         steps.leave_out("the tests marked `shared`", "there is no ../shared");
         markers.push("not shared");
     }
-    steps.run("demo", || {
-        let has_engine = has_browser;
-        demo::run(workspace, Scope { has_engine })
+    steps.run("demo, from the unpacked archive", || {
+        let scope = Scope {
+            has_engine: has_browser,
+        };
+        let archive = dist::pack(workspace, scope, Profile::Debug)?;
+        dist::try_out(workspace, &archive, scope)
     });
     steps.run("end-to-end tests", || {
         let mut pytest = workspace.command(python);
@@ -77,6 +80,11 @@ pub(crate) fn lint(workspace: &Workspace, scope: Scope) -> Result<()> {
     steps.run("clippy", || {
         let mut cargo = workspace.cargo("clippy");
         cargo.args(["--workspace", "--all-targets", "--keep-going"]);
+        cargo.args(["--", "--deny=warnings"]).run()
+    });
+    steps.run("clippy on the C++ API without trust", || {
+        let mut cargo = workspace.cargo("clippy");
+        cargo.args(["--package", "accjs-cpp", "--no-default-features"]);
         cargo.args(["--", "--deny=warnings"]).run()
     });
     steps.run("rustdoc", || {

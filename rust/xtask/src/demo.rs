@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::net::TcpListener;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -21,10 +21,18 @@ const ATTACK_RAN: &str = "console: ATTACK";
 const STARTING_LIMIT: Duration = Duration::from_secs(60);
 
 pub(crate) fn run(workspace: &Workspace, scope: Scope) -> Result<()> {
-    let example = workspace.root.join("examples/notebook");
+    let root = &workspace.root;
+    run_in(&root.join("target"), &root.join("examples"), scope)?;
+    eprintln!("\nAll that the demo made is in target/demo.");
+    Ok(())
+}
+
+/// Uses the programs in `home/bin`, and works in `home/demo`.
+pub(crate) fn run_in(home: &Path, examples: &Path, scope: Scope) -> Result<()> {
+    let example = examples.join("notebook");
     let mut demo = Demo {
-        workspace,
-        folder: workspace.root.join("target/demo"),
+        programs: home.join("bin"),
+        folder: home.join("demo"),
         servers: Vec::new(),
     };
     empty_folder(&demo.folder)?;
@@ -61,17 +69,16 @@ pub(crate) fn run(workspace: &Workspace, scope: Scope) -> Result<()> {
         true => demo.targeted_visits(&site)?,
         false => eprintln!("\nLeft out, for want of the browser: the visits and their claims."),
     }
-    eprintln!("\nAll that the demo made is in target/demo.");
     Ok(())
 }
 
-struct Demo<'a> {
-    workspace: &'a Workspace,
+struct Demo {
+    programs: PathBuf,
     folder: PathBuf,
     servers: Vec<Child>,
 }
 
-impl Demo<'_> {
+impl Demo {
     fn honest_visits(&self, site: &str) -> Result<()> {
         announce("An honest visit: the page runs, and a claim against the server is unfounded");
         let options = "--pki pki --claim honest.claim --screenshot honest.png";
@@ -160,13 +167,13 @@ impl Demo<'_> {
 
     fn command(&self, line: &str) -> Command {
         let mut words = line.split(' ');
-        let mut command = command(self.workspace.program(words.next().unwrap_or_default()));
+        let mut command = command(self.programs.join(words.next().unwrap_or_default()));
         (command.args(words).current_dir(&self.folder)).stdin(Stdio::null());
         command
     }
 }
 
-impl Drop for Demo<'_> {
+impl Drop for Demo {
     fn drop(&mut self) {
         for server in &mut self.servers {
             let _ = server.kill().and_then(|()| server.wait());

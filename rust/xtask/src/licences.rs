@@ -62,6 +62,7 @@ impl fmt::Display for Licences {
             f,
             "Built with these crates, whose source is on crates.io:\n"
         )?;
+        writeln!(f, "The Rust standard library: MIT OR Apache-2.0")?;
         for (name, terms) in &self.terms {
             writeln!(f, "{name}: {terms}")?;
         }
