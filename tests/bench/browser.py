@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from bench.measure import Plan, Result, Target, duration, interleave, probe, ratio
+from bench.measure import Plan, Result, Target, duration, interleave, ratio
 from bench.pages import PAGES, Stage, crowded, staged
 from bench.web import Load, Site, Tab
 
@@ -61,13 +61,24 @@ def timed(plan: Plan, name: str, stage: Stage, comparisons: Sequence[Comparison]
                     case = f"{title}, +{stage.web.delay * 1000:.0f} ms, {moment}: {name}"
                     yield ratio(case, target, *(times[arm] for arm in compared))
             medians[stage.web.delay] = statistics.median(times["off"])
-    # Wall clocks cannot resolve half a percent. This can, but leaves out the patch and the adapter.
     for title, target, subject, *_ in comparisons:
         if subject in ("unenrolled", "repeat") and title != CSP[0]:
-            samples = (probe(plan.size(20, 1), "visit", subject, *stage.shape()) for _ in range(plan.rounds))
-            own = statistics.median(sample["seconds"] for sample in samples)
+            own = time_in_hooks(plan, stage, arms[subject][1]())
             detail = f"{duration(own)} added to {duration(medians[0])}"
-            yield Result(f"{title}, own time: {name}", detail, 1 + own / medians[0], target)
+            yield Result(f"{title}, time in hooks: {name}", detail, 1 + own / medians[0], target)
+
+
+def time_in_hooks(plan: Plan, stage: Stage, site: Site) -> float:
+    """Seconds that a load spends in the adapter, trust and the gate. Whole loads cannot resolve half a percent."""
+    stage.web.delay, file = 0, stage.world.folder / "hook-times"
+    with open_tab(stage, "--time-hooks", file) as tab:
+        for _ in range(plan.rounds + 2):
+            tab.load(site, stage.runs)
+    # A line is written as the next load begins. The first is of no load, and the second is of the first visit.
+    _, _, *repeats = map(int, file.read_text().split())
+    if len(repeats) != plan.rounds:
+        raise RuntimeError(f"{len(repeats)} of {plan.rounds} loads were timed")
+    return statistics.median(repeats) / 1e9
 
 
 def pages(plan: Plan) -> Iterator[Result]:

@@ -38,7 +38,7 @@ def build_cpp_probe(plan: Plan) -> Path:
 def verdict(plan: Plan) -> Iterator[Result]:
     count = plan.size(100_000, 10)
     for route, name in ROUTES.items():
-        for size in (64, 1024):
+        for size in (64, 256, 1024):
             gate = seconds(count, "verdict", route, size, 10, 10)
             yield compare(plan, f"{name}, {size} B", Target(2), gate, seconds(count, "hash", size))
         yield Result(name, "allocations", probe(count, "verdict", route, 64, 10, 10)["allocations"], Target(0))

@@ -88,12 +88,6 @@ class Stage:
         }
         return {**self.plain, **{path: self._with_csp(file.body.decode()) for path, file in documents.items()}}
 
-    def shape(self) -> list[int]:
-        """The numbers of inline scripts, handlers and files of code, and those files' bytes."""
-        markup = b"".join(self.plain[site.path].body for site in self._sites)
-        files = [file.body for path, file in self.plain.items() if path.endswith((".js", ".wasm"))]
-        return [markup.count(b"<script >"), markup.count(b" onclick="), len(files), sum(map(len, files))]
-
     def _publish(self, site: case_studies.Site) -> Release:
         world, version = self.world, str(self._version)
         if not self._recorded:

@@ -56,5 +56,4 @@ def test_a_row_runs(tmp_path, name):
     points = ElementTree.fromstring(report.chart({name: results})).findall("{*}circle")
     assert len(points) == sum(bool(result.ratio and result.target) for result in results)
     if name == "requests":
-        counts = {result.case: result.figure for result in results}
-        assert (counts["first visit"], counts["repeat visit"], counts["first visit, inline manifest"]) == (1, 0, 0)
+        assert [result.figure for result in results] == [1, 0, 0, 0]

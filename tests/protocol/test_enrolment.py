@@ -63,6 +63,24 @@ def test_each_way_enrols_from_the_first_script_at_its_documented_cost(world, way
     assert_refused(world.visit(tampered, url=HOME + "/?once", keeps=False), "undeclared", {"ok"})
 
 
+def test_a_profile_spares_the_fetch_after_a_restart_until_its_copy_is_old_or_damaged(world):
+    def fetches(release):
+        # Each release is at the same URL, as on a site that overwrites its manifest.
+        files = {**release.files({**release.headers, LINK: "/latest.sxg"}), "/latest.sxg": release.exchange}
+        assert_status(world.visit(files), "compliant", {"ok"})
+        return extra_requests(world)
+
+    one, two = world.release(inline(OK), "1"), world.release(inline(f"{OK} // two"), "2")
+    assert [fetches(one), fetches(one), fetches(two), fetches(two)] == [1, 0, 1, 0]
+    (copy,) = world.profile.glob("manifests-1/*.sxg")
+    copy.write_bytes(copy.read_bytes()[:-1])
+    assert [fetches(two), fetches(two)] == [1, 0]
+
+    tampered = replace(two, page=script(BAD) + two.page).files({**two.headers, LINK: "/latest.sxg"})
+    assert world.runs_ungated(tampered, {"bad"})
+    assert_refused(world.visit(tampered), "undeclared", {"ok"})
+
+
 def test_a_script_before_the_meta_element_waits_for_the_manifest(world):
     release = world.release(inline(OK))
     markup = f'{script(BAD)}<meta name="{LINK}" content="{release.link}">'

@@ -136,6 +136,16 @@ def test_every_script_of_the_origin_needs_its_own_receipt(world, relay, route):
     assert_refused(visit(world, relay, awaits=["done"]), "receipt_replayed", {"done"})
 
 
+def test_a_preloaded_script_is_fetched_again_for_its_receipt(world, relay):
+    relay.deploy("<link rel=preload as=script href=/app.js>" + APP, receipts=True)
+    assert_status(visit(world, relay), "compliant", {"page", "ok"})
+    assert None in relay.nonces("/app.js") and any(relay.nonces("/app.js"))
+
+    relay.strip_receipt("/app.js")
+    (violation,) = [each for each in visit(world, relay).violations if each["reason"] == "receipt_missing"]
+    assert (violation["document"], violation["location"]) == (relay.url, relay.url + "app.js")
+
+
 def test_a_service_workers_script_needs_a_receipt(world, relay):
     register = inline("navigator.serviceWorker.register('/late.js')")
     relay.deploy(register + allow("worker", OK, src="/late.js") + held_until("ok"), receipts=True)

@@ -42,12 +42,6 @@ enum Probe {
         #[arg(long)]
         blocked: bool,
     },
-    /// All that trust and gate do for one page load
-    Visit {
-        kind: visit::Kind,
-        #[command(flatten)]
-        page: page::Shape,
-    },
     /// The heap that trust and gate hold after so many page loads
     VisitMemory {
         /// How many different URLs they go to
@@ -75,7 +69,6 @@ fn main() -> Result<()> {
         } => gate::verdict(count, route, bytes, blocks, used),
         Probe::Download { bytes } => gate::download(count, bytes),
         Probe::EvalMemory { blocked } => gate::eval_memory(count, !blocked),
-        Probe::Visit { kind, page } => visit::load(count, kind, page),
         Probe::VisitMemory { urls } => visit::memory(count, urls),
         Probe::Verify { blocks } => visit::verify(count, blocks),
         Probe::Signatures(mix) => mix.run(count),

@@ -69,7 +69,7 @@ pub(crate) fn manifest(url: &str, blocks: &[Value]) -> Vec<u8> {
 }
 
 /// How much code a page has.
-#[derive(Clone, Copy, clap::Args)]
+#[derive(Clone, Copy)]
 pub(crate) struct Shape {
     pub(crate) inline: usize,
     pub(crate) handlers: usize,

@@ -7,7 +7,7 @@ use accjs_gate::{Gate, Mode, Policy};
 use accjs_trust::issue::{Authority, SignOptions};
 use accjs_trust::staple::{LogKey, MemoryLog, Release, Staple};
 use accjs_trust::{Enrolled, Input, LINK_HEADER, Step, Trust, Visit};
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use serde_json::Value;
 use url::Url;
 
@@ -15,20 +15,11 @@ use crate::meter;
 use crate::page::{self, HOME, HOST, Page, Shape, TYPICAL};
 
 const STAPLE_LIFETIME: Duration = Duration::from_secs(3600);
-/// A response that does not enrol by a header is searched this far for a `meta` element.
-const MARKUP_BYTES: usize = 1024;
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub(crate) enum Kind {
-    Unenrolled,
-    Repeat,
-}
 
 /// A site that has published one manifest, and a browser that trusts its authority and its log.
 struct Site {
     exchange: Vec<u8>,
     headers: Vec<(&'static str, String)>,
-    markup: String,
     trust: Trust,
     now: SystemTime,
 }
@@ -49,27 +40,24 @@ impl Site {
                 (LINK_HEADER, "/manifest.sxg".to_owned()),
                 (Staple::HEADER, staple.to_header()),
             ],
-            markup: "<p class=line>Hello, world</p>\n".repeat(MARKUP_BYTES),
             trust: Trust::new(authority.roots(), log.policy()),
             now,
         })
     }
 
-    /// The manifest, if the page is enrolled, and whether it had to be fetched.
-    fn visit(&mut self, url: &Url) -> Result<(Option<Enrolled>, bool)> {
+    /// The manifest, and whether it had to be fetched.
+    fn visit(&mut self, url: &Url) -> Result<(Enrolled, bool)> {
         let headers = self.headers.iter().map(|(name, value)| (name, value));
         let mut visit = Visit::new("", url.clone(), headers);
         let (mut input, mut has_fetched) = (Input::Start, false);
         loop {
             input = match visit.step(&mut self.trust, input, self.now) {
-                Step::ReadBody(_) => Input::Body(Ok(&self.markup.as_bytes()[..MARKUP_BYTES])),
                 Step::Fetch { .. } => {
                     has_fetched = true;
                     Input::Fetched(Ok(&self.exchange))
                 }
                 Step::Store(_) => Input::Stored(Ok(())),
-                Step::Proceed(enrolled) => return Ok((Some(enrolled), has_fetched)),
-                Step::NotEnrolled => return Ok((None, has_fetched)),
+                Step::Proceed(enrolled) => return Ok((enrolled, has_fetched)),
                 other => bail!("the visit ended in {other:?}"),
             };
         }
@@ -78,31 +66,13 @@ impl Site {
     fn first_visit(&mut self, url: &Url) -> Result<Policy> {
         let (enrolled, has_fetched) = self.visit(url)?;
         ensure!(has_fetched, "the manifest was cached");
-        let enrolled = enrolled.context("the page is not enrolled")?;
         Ok(Policy::new(enrolled.manifest().clone())?)
     }
 
     fn repeat_visit(&mut self, url: &Url) -> Result<()> {
-        ensure!(matches!(self.visit(url)?, (Some(_), false)));
+        ensure!(!self.visit(url)?.1, "the manifest was fetched again");
         Ok(())
     }
-}
-
-pub(crate) fn load(count: usize, kind: Kind, shape: Shape) -> Result<Value> {
-    let (page, url) = (Page::new(shape)?, HOME.parse()?);
-    let mut site = Site::new(&page)?;
-    if let Kind::Unenrolled = kind {
-        site.headers.truncate(1);
-        return meter::each(count, |_| {
-            ensure!(site.visit(&url)?.0.is_none());
-            Ok(())
-        });
-    }
-    let (gate, policy) = (Gate::new(Mode::Enforce), site.first_visit(&url)?);
-    meter::each(count, |_| {
-        site.repeat_visit(&url)?;
-        page.load(&gate.page(&policy, &url))
-    })
 }
 
 pub(crate) fn memory(count: usize, urls: usize) -> Result<Value> {

@@ -6,9 +6,11 @@ mod pins;
 mod shell;
 mod trust_options;
 
+use std::env;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 use std::process::ExitCode;
-use std::{env, fs};
 
 use accjs_gate::{Gate, Mode, Policy, RecordOptions, Report, Status};
 use accjs_host::files;
@@ -41,6 +43,8 @@ fn run(options: &Options) -> Result<Exit> {
             .map_err(|error| anyhow::anyhow!("cannot write {}: {error}", path.display()))?;
     }
     let wants_claim = options.trust.claim.is_some();
+    let hook_times = options.time_hooks.as_ref().map(File::create).transpose();
+    let hook_times = hook_times.context("cannot write the file of --time-hooks")?;
     let shell = Shell::new(options)?;
     let adapter = Adapter::install(
         gate.clone(),
@@ -48,6 +52,7 @@ fn run(options: &Options) -> Result<Exit> {
         source,
         verifier,
         wants_claim,
+        hook_times,
         shell.waker(),
     );
     let visit = Visit {
@@ -80,7 +85,10 @@ fn set_up_gate(options: &Options) -> Result<(Gate, Mode, Source)> {
 }
 
 fn read_policy(path: &Path) -> Result<Policy> {
-    Ok(Policy::new(Manifest::from_json(&fs::read(path)?)?)?)
+    // One byte too many, so that an endless file is refused for its size.
+    let mut json = Vec::new();
+    (File::open(path)?.take(Manifest::MAX_BYTES as u64 + 1)).read_to_end(&mut json)?;
+    Ok(Policy::new(Manifest::from_json(&json)?)?)
 }
 
 /// Writes the files that were asked for. `ending` is an error if the visit was cut short.

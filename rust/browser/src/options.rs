@@ -112,6 +112,10 @@ pub struct Options {
     #[arg(long, hide = true, conflicts_with_all = ["mode", "manifest", "generate", "claim"])]
     pub no_hook: bool,
 
+    /// Write the time that each page spends in the hooks, for benchmarks
+    #[arg(long, hide = true, value_name = "FILE", conflicts_with = "no_hook")]
+    pub time_hooks: Option<PathBuf>,
+
     #[command(flatten)]
     pub trust: TrustOptions,
 }

@@ -3,10 +3,11 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use accjs_host::manifests::ManifestStore;
 use accjs_host::pins::PinStore;
 use accjs_host::terminal::printable;
 use accjs_trust::Pin;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use url::Url;
 
@@ -35,6 +36,11 @@ impl PinOptions {
             self.profile.display()
         );
         let store = PinStore::open(&self.profile)?;
+        if self.forget_all || self.forget.is_some() {
+            // They too show where the user has been.
+            let cleared = ManifestStore::new(&self.profile).clear();
+            cleared.context("cannot remove the profile's cached manifests")?;
+        }
         if self.forget_all {
             return Ok(store.forget_all()?);
         }

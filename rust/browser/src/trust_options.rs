@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use accjs_host::manifests::ManifestStore;
 use accjs_host::pins::PinStore;
 use accjs_host::pki::{Pki, TrustSettings};
 use accjs_trust::staple::LogPolicy;
@@ -51,12 +52,14 @@ impl TrustOptions {
         let store = profile.map(PinStore::open).transpose()?;
         // A damaged store ends the run now, rather than whenever its site is next visited.
         store.as_ref().map(PinStore::list).transpose()?;
-        Ok(match settings {
-            Some(settings) => Verifier::new(settings.to_trust(), settings.preloaded, store),
-            None => {
-                let nobody = Trust::new(Roots::default(), LogPolicy::default());
-                Verifier::new(nobody, Vec::new(), store)
-            }
-        })
+        let (trust, preloaded) = match settings {
+            Some(settings) => (settings.to_trust(), settings.preloaded),
+            None => (
+                Trust::new(Roots::default(), LogPolicy::default()),
+                Vec::new(),
+            ),
+        };
+        let manifests = profile.map(ManifestStore::new);
+        Ok(Verifier::new(trust, preloaded, store, manifests))
     }
 }

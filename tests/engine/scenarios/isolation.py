@@ -1,7 +1,7 @@
 """Unenrolled documents beside an enrolled one. They may send it messages, and may not script it."""
 
 from engine.model import Change, Part, Route, Scenario
-from engine.parts import BAD, OK, blind_frame, file, inline, script, stranger, tampered, thwarted
+from engine.parts import BAD, OK, blind_frame, block, file, inline, script, stranger, tampered, thwarted
 from support.server import HOME, OTHER, SIBLING, redirect, saw
 
 SECRET = inline(f"window.secret = 1; name = 'enrolled'; onmessage = () => {OK}")
@@ -32,6 +32,16 @@ def host(markup: str, code: str) -> Part:
     return stranger("/host.html", script(f"onmessage = event => {{ const page = event.source; {code} }}") + markup)
 
 
+def blind_data_frame(markup: str) -> Part:
+    declaration = block("iframe", src="data:", trust="blindtrust")
+    return Part(f'<iframe src="data:text/html,{markup}"></iframe>', [declaration])
+
+
+NEIGHBOUR = f"<iframe src={HOME}/neighbour.html></iframe>"
+ESCAPING = "allow-scripts allow-popups allow-popups-to-escape-sandbox"
+ESCAPE = f"const p = open(); p.document.body.innerHTML = '{NEIGHBOUR}'; setInterval(() => {greeting('p[0]')}, 100)"
+SANDBOXED = f'<iframe src=/widget.html sandbox="{ESCAPING}"></iframe>'
+
 #: The first visit only leads to the unenrolled page, so that the unenrolled document comes first.
 HOSTED = SECRET + inline("location.search ? (opener ?? parent).postMessage('', '*') : location.replace('/host.html')")
 AS_FRAME = "<iframe src=/?inner></iframe>"
@@ -40,6 +50,11 @@ CODE_LINK = f'<a target=enrolled href="javascript:void {BAD}">.</a>'
 #: A document of the neighbour's making, with the enrolled page's origin.
 BLOB = f"URL.createObjectURL(new Blob([`<script>{snooping('parent')}</` + 'script>'], {{type: 'text/html'}}))"
 REDIRECTED = file("/widget.html", redirect(f"{HOME}/neighbour.html"))
+#: A function or an error of the page's realm would lead to its built-ins.
+BORROWED_REALM = (
+    f"if (!(opener.postMessage instanceof Function)) {BAD};"
+    f"try {{ opener.location.replace('http://[') }} catch (error) {{ if (!(error instanceof Error)) {BAD} }}"
+)
 RELAX = "document.domain = 'localhost';"
 
 #: Prepares the blank window of a frame, which the engine keeps for the frame's first real document.
@@ -71,6 +86,7 @@ SCENARIOS = [
                     )
                 ),
             ),
+            thwarted("borrows-a-realm", popup(attempt(BORROWED_REALM, "opener"))),
             snooper(
                 "through-a-blank-frame",
                 stranger(
@@ -171,6 +187,29 @@ SCENARIOS = [
         [
             snooper("redirected-home", REDIRECTED + popup(snooping("parent"))),
             snooper("climbs-out", REDIRECTED + popup(f"if (frameElement) {BAD}; parent.secret")),
+        ],
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "blind-data-frame",
+        Route.ISOLATION,
+        SECRET + blind_data_frame(script(greeting("top"))),
+        [snooper("frames-home", SECRET + blind_data_frame(NEIGHBOUR) + popup(snooping("top")))],
+        recordable=False,
+        lingers=True,
+    ),
+    Scenario(
+        "blind-frame-in-a-sandbox",
+        Route.ISOLATION,
+        SECRET
+        + Part(SANDBOXED, [block("iframe", src="/widget.html", trust="blindtrust", sandbox=ESCAPING)])
+        + stranger("/widget.html", script(greeting("parent"))),
+        [
+            snooper(
+                "escapes-by-a-popup",
+                stranger("/widget.html", script(ESCAPE)) + popup(f"onmessage = e => {{ {snooping('e.source.top')} }}"),
+            )
         ],
         recordable=False,
         lingers=True,

@@ -7,6 +7,7 @@ from engine.parts import (
     BAD,
     OK,
     allow,
+    blind_frame,
     family,
     fed,
     file,
@@ -18,7 +19,7 @@ from engine.parts import (
     swap,
     tampered,
 )
-from support.server import OTHER, Reply, redirect, saw
+from support.server import HOME, OTHER, SIBLING, Reply, redirect, saw
 
 SERVICE_WORKERS = ("service-workers",)
 WORKLETS = ("worklets",)
@@ -193,6 +194,17 @@ def stored(code: str) -> Part:
     )
 
 
+def stored_by_a_frame(code: str) -> Part:
+    """The same, by an unenrolled page inside a frame that is blind-trusted on another origin."""
+    install = "navigator.serviceWorker.register('/worker.js')"
+    return (
+        blind_frame(f"{SIBLING}/widget.html")
+        + stranger("/widget.html", f"<iframe src={HOME}/installer.html></iframe>")
+        + stranger("/installer.html", script(install))
+        + allow("worker", code, src="/worker.js")
+    )
+
+
 OTHERS = [
     swap("shared-worker", Route.SHARED_WORKER, shared, "altered", "worker"),
     swap("shared-worker-imports", Route.SHARED_WORKER, importing(shared), "altered", "worker"),
@@ -227,6 +239,16 @@ OTHERS = [
         "service-worker-stored",
         Route.SERVICE_WORKER,
         stored,
+        "altered",
+        "worker",
+        features=SERVICE_WORKERS,
+        recordable=False,
+        lingers=True,
+    ),
+    swap(
+        "service-worker-of-a-blind-frame",
+        Route.SERVICE_WORKER,
+        stored_by_a_frame,
         "altered",
         "worker",
         features=SERVICE_WORKERS,

@@ -1,6 +1,6 @@
 //! Measuring a script file, with its receipt and its delegate's manifest.
 
-use accjs_gate::{Access, Measurement, Mode, Response};
+use accjs_gate::{Access, Measurement, Response};
 use accjs_trust::Delegation;
 use script::hooks::ScriptFile;
 
@@ -12,17 +12,11 @@ impl Adapter {
     /// `None` if the file may not run, whatever its bytes.
     pub(super) fn measure_file(&self, realm: &Realm, file: &ScriptFile) -> Option<Measurement> {
         let (document, url) = (realm.document()?, file.url.as_url());
-        let refuse = |code: &str, message: &str| {
-            self.gate.refuse(url, code, message);
-            realm.note_violation();
-        };
         if let Some(demand) = &realm.demand
             && let Err(error) = demand.check(file, self.verifier.roots())
+            && !(document.refuse_file(url, error.code(), &error.to_string())).allows()
         {
-            refuse(error.code(), &error.to_string());
-            if self.mode == Mode::Enforce {
-                return None;
-            }
+            return None;
         }
         // A sandbox makes a document's own files cross-origin, but their hashes are no secret from it.
         let is_own = realm.home == Some(file.metadata.final_url.as_url().origin());
@@ -42,7 +36,8 @@ impl Adapter {
                     delegate = Some(policy.clone());
                     response = response.delegate(policy, file.metadata.final_url.as_url());
                 }
-                Finding::Refused(why) => refuse(&why.code, &why.message),
+                // The gate then blocks the file for want of a delegate, and halts if it must.
+                Finding::Refused(why) => _ = document.refuse_file(url, &why.code, &why.message),
                 Finding::NotEnrolled | Finding::Recorded => {}
             }
         }

@@ -9,9 +9,11 @@ mod placement;
 mod realm;
 mod receipts;
 mod registry;
+mod stopwatch;
 pub mod trace;
 mod verifier;
 
+use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -31,6 +33,7 @@ pub use self::enrolment::Source;
 use self::realm::Realm;
 use self::receipts::Evidence;
 use self::registry::Registry;
+use self::stopwatch::Stopwatch;
 pub use self::verifier::Verifier;
 
 /// The one adapter of this process.
@@ -56,6 +59,7 @@ impl Adapter {
         source: Source,
         verifier: Verifier,
         wants_claim: bool,
+        hook_times: Option<File>,
         wake: Box<dyn Fn() + Send + Sync>,
     ) -> &'static Self {
         let is_hooked = !matches!(source, Source::Unhooked);
@@ -73,7 +77,11 @@ impl Adapter {
             wake,
         }));
         if is_hooked {
-            script::hooks::install(Box::leak(Box::new(Hooks(adapter))));
+            let hooks: Box<dyn CodeHooks> = match hook_times {
+                Some(file) => Box::new(Stopwatch::new(Hooks(adapter), file)),
+                None => Box::new(Hooks(adapter)),
+            };
+            script::hooks::install(Box::leak(hooks));
         } else {
             // Nothing will tell us, and the shell must not wait for it.
             adapter.first_page.get_or_init(|| Ok(200));

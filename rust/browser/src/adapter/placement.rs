@@ -124,17 +124,27 @@ impl Adapter {
                 scope,
                 registered_by,
             } => {
-                let page = self.registry.find(Some(registered_by)).or_else(|| {
-                    let page = self.page_served_by(script.as_url(), scope.as_url())?;
+                let (script, registrant) =
+                    (script.as_url(), self.registry.find(Some(registered_by)));
+                // A frame that is blind-trusted, or under another site's manifest, is governed too.
+                let speaks =
+                    |page: &Arc<Realm>| page.document().is_some_and(|page| page.speaks_for(script));
+                let served = || {
+                    let page = self.page_served_by(script, scope.as_url())?;
                     Some(Arc::new(Realm::new(Some(page))))
-                })?;
-                child(Some(&page), script.as_url(), trace::heir)
+                };
+                let page = registrant
+                    .clone()
+                    .filter(speaks)
+                    .or_else(served)
+                    .or(registrant)?;
+                child(Some(&page), script, trace::heir)
             }
             _ => Realm::closed(),
         })
     }
 
-    /// An enrolled page in the scope of a service worker that an unenrolled one registered.
+    /// An enrolled page in the scope of a service worker that no page of its site registered.
     fn page_served_by(&self, script: &Url, scope: &Url) -> Option<Box<Document>> {
         if self.mode == accjs_gate::Mode::Off {
             return None;

@@ -35,8 +35,11 @@ pub(super) fn challenge(
             .headers
             .insert(name, HeaderValue::from_str(value).ok()?);
     }
-    // A receipt is for a whole body, sent now.
+    // A receipt is for a whole body, sent now: not for one from the cache, nor one that was preloaded.
     request.cache_mode = CacheMode::NoStore;
+    if let Some(client) = &mut request.client {
+        client.preloaded_resources.clear();
+    }
     Some(challenge)
 }
 

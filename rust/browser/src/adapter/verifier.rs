@@ -6,6 +6,7 @@ use std::thread;
 use std::time::{Instant, SystemTime};
 
 use accjs_gate::{Policy, Reason};
+use accjs_host::manifests::ManifestStore;
 use accjs_host::pins::{PinStore, PinStoreError};
 use accjs_trust::{Input, Pin, Roots, Step, Trust, VerifiedManifest, Visit};
 use net_traits::{CoreResourceThread, Metadata};
@@ -75,6 +76,7 @@ pub struct Verifier {
     roots: Roots,
     preloaded: Vec<Pin>,
     store: Option<PinStore>,
+    manifests: Option<ManifestStore>,
     /// The latest last.
     policies: Mutex<VecDeque<([u8; 32], Policy)>>,
     unlogged: OnceLock<VerifiedManifest>,
@@ -87,12 +89,18 @@ pub(super) fn headers(head: &Metadata) -> impl Iterator<Item = (&str, &[u8])> {
 
 impl Verifier {
     /// `preloaded` are the pins that `trust` has been given as such.
-    pub fn new(trust: Trust, preloaded: Vec<Pin>, store: Option<PinStore>) -> Self {
+    pub fn new(
+        trust: Trust,
+        preloaded: Vec<Pin>,
+        store: Option<PinStore>,
+        manifests: Option<ManifestStore>,
+    ) -> Self {
         Self {
             roots: trust.roots().clone(),
             trust: Mutex::new(trust),
             preloaded,
             store,
+            manifests,
             policies: Mutex::default(),
             unlogged: OnceLock::new(),
         }
@@ -172,10 +180,19 @@ impl Verifier {
             Check::Stepping(visit, step) => (visit, step),
             Check::Elsewhere(result) => return result.wait().clone(),
         };
+        let mut link = None;
+        if let Step::Fetch { url, .. } = &step {
+            match self.with_stored_manifest(&visit, url) {
+                Some(further) => (*visit, step) = further,
+                None => link = Some(url.clone()),
+            }
+        }
         let deadline = Instant::now() + fetch::TIME_LIMIT;
         loop {
             step = match step {
                 Step::Fetch { url, limit } => {
+                    // A stored copy is of use only to a response that brings its own staple.
+                    link = link.filter(|_| !url.path().ends_with(".staple"));
                     let body = fetch::send(network, fetch::request(url), limit, deadline)
                         .map(|(_, body)| body);
                     let body = body.as_deref().map_err(Clone::clone);
@@ -186,11 +203,25 @@ impl Verifier {
                     self.step(&mut visit, Input::Stored(stored))
                 }
                 Step::NotEnrolled => return Finding::NotEnrolled,
-                Step::Proceed(enrolled) => return self.enrolled(enrolled.verified()),
+                Step::Proceed(enrolled) => {
+                    if let (Some(manifests), Some(link)) = (&self.manifests, link) {
+                        // Failing to keep it costs only a fetch.
+                        let _ = manifests.put(&link, &enrolled.verified().to_file());
+                    }
+                    return self.enrolled(enrolled.verified());
+                }
                 Step::Refuse(refusal) => return self.refused(refusal),
                 _ => return failed(),
             };
         }
+    }
+
+    /// Answers the fetch of `link` from the profile, if the response's own staple names that copy.
+    /// Anything else may only mean that the copy is old, so it leaves `visit` as it was.
+    fn with_stored_manifest(&self, visit: &Visit, link: &Url) -> Option<(Visit, Step)> {
+        let (exchange, mut trial) = (self.manifests.as_ref()?.get(link)?, visit.clone());
+        let step = self.step(&mut trial, Input::Fetched(Ok(&exchange)));
+        matches!(step, Step::Proceed(_) | Step::Store(_)).then_some((trial, step))
     }
 
     /// True also if the store cannot say.
