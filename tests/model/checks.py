@@ -85,7 +85,7 @@ MANIFEST_CHECKS = [
     Check(
         "certificate-host",
         forgery("OtherHost", accountability="OtherHost"),
-        [succeed(CERTIFICATE, "pub fn check_host(&self, url: &Url) -> Result<(), Error> {")],
+        [succeed(CERTIFICATE, "fn check_host(&self, url: &Url) -> Result<(), Error> {")],
     ),
     Check(
         "certificate-expiry",
@@ -98,7 +98,7 @@ MANIFEST_CHECKS = [
             )
         ],
     ),
-    Check("can-sign-exchanges", forgery("ServerKey"), [never(CERTIFICATE, "!can_sign_exchanges(&leaf)")]),
+    Check("can-sign-exchanges", forgery("ServerKey"), [never(CERTIFICATE, "!can_sign_exchanges(leaf)")]),
     Check(
         "ocsp-present",
         forgery("Absent"),
@@ -230,7 +230,7 @@ RECEIPT_CHECKS = [
     Check(
         "claim-not-backdated",
         {ACCOUNTABILITY: "Expired"},
-        [never(CLAIM, "staple.issued() > receipt.created() + MAX_CLOCK_SKEW")],
+        [never("receipt/mod.rs", "staple.issued() > self.created + MAX_CLOCK_SKEW")],
     ),
 ]
 

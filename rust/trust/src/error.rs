@@ -150,11 +150,23 @@ impl Error {
         }
     }
 
-    /// Whether something merely ran out, so that a newer signature and chain may help.
-    pub fn is_expiry(&self) -> bool {
-        matches!(
-            self,
-            Self::SignatureExpired(_) | Self::CertificateExpired(_) | Self::OcspExpired(_)
-        )
+    /// When something ended, if it merely ran out. A newer signature and chain may then help.
+    pub(crate) fn ended(&self) -> Option<SystemTime> {
+        match self {
+            Self::SignatureExpired(end)
+            | Self::CertificateExpired(end)
+            | Self::OcspExpired(end) => Some(*end),
+            _ => None,
+        }
+    }
+
+    /// When something begins, if it merely has not yet.
+    pub(crate) fn begins(&self) -> Option<SystemTime> {
+        match self {
+            Self::SignatureNotYetValid(start)
+            | Self::CertificateNotYetValid(start)
+            | Self::OcspNotYetValid(start) => Some(*start),
+            _ => None,
+        }
     }
 }

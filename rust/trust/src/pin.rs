@@ -8,6 +8,7 @@ use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use crate::transport::target;
 use crate::{Error, Reason, VerifiedManifest, is_secure};
 
 /// The memory that a URL, or everything under it, is enrolled, and at which version.
@@ -28,14 +29,13 @@ impl Pin {
 
     /// A pin to [preload](crate::Trust::preload), for the `url` and `scope` of a site's manifest.
     /// With `lowest`, earlier versions are refused too.
-    pub fn new(mut url: Url, scope: Scope, lowest: Option<Version>) -> Result<Self, Error> {
+    pub fn new(url: Url, scope: Scope, lowest: Option<Version>) -> Result<Self, Error> {
         if !is_secure(&url) {
             return Err(Error::InsecureUrl(url.into()));
         }
+        // As in a manifest's `url`.
+        let mut url = target(&url);
         url.set_query(None);
-        url.set_fragment(None);
-        // As in a manifest's `url`. Neither call can fail on an HTTP URL.
-        let _ = (url.set_username(""), url.set_password(None));
         Ok(Self {
             url,
             scope,

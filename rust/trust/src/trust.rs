@@ -1,5 +1,6 @@
 //! What a browser trusts and remembers.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -111,21 +112,15 @@ impl Trust {
     }
 
     /// The preloaded and learnt pins of the origin of `url`, merged.
-    pub(crate) fn pins_at(&self, partition: &str, url: &Url) -> Pins {
-        let mut pins = self
-            .learnt
-            .get(&key(partition, url))
-            .cloned()
-            .unwrap_or_default();
-        for pin in self
-            .preloaded
-            .get(&origin(url))
-            .into_iter()
-            .flat_map(Pins::iter)
-        {
+    pub(crate) fn pins_at(&self, partition: &str, url: &Url) -> Cow<'_, Pins> {
+        let key = key(partition, url);
+        let learnt = self.learnt.get(&key);
+        let mut merged = learnt.map(Cow::Borrowed).unwrap_or_default();
+        for pin in self.preloaded.get(&key.1).into_iter().flat_map(Pins::iter) {
+            let pins = merged.to_mut();
             pins.add(pin.clone());
         }
-        pins
+        merged
     }
 
     pub(crate) fn would_learn(&self, partition: &str, pin: &Pin) -> Result<bool, Reason> {

@@ -318,7 +318,8 @@ fn a_staple_is_stale_by_the_servers_own_date() {
         (site.start + DAY + Duration::from_secs(1), Verdict::Upheld),
         // The manifest's signature has expired too.
         (site.start + 100 * DAY, Verdict::Upheld),
-        (site.start - 3 * HOUR, Verdict::Invalid),
+        // It has not begun.
+        (site.start - HOUR, Verdict::Unfounded),
     ];
     for (at, expected) in cases {
         let evidence = site.answer(&release, at, "GET /", (200, HTML, &page(1)));

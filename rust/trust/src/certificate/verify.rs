@@ -8,6 +8,7 @@ use der::oid::db::rfc5912::{ID_EC_PUBLIC_KEY, SECP_256_R_1};
 use rustls_pki_types::{ServerName, TrustAnchor, UnixTime};
 use url::{Host, Url};
 use webpki::{ALL_VERIFICATION_ALGS, EndEntityCert, KeyUsage};
+use x509_cert::Certificate;
 use x509_cert::spki::SubjectPublicKeyInfoRef;
 
 use super::summary::{can_sign_exchanges, decode, period};
@@ -17,7 +18,7 @@ use crate::{Error, Period};
 
 impl Chain {
     /// The longest life of a certificate that signs exchanges.
-    pub const MAX_DEVELOPER_LIFETIME: Duration = DAY.saturating_mul(90);
+    pub(crate) const MAX_DEVELOPER_LIFETIME: Duration = DAY.saturating_mul(90);
 
     /// Checks that the leaf names the host of `url` and leads to one of `roots` at `now`, as for a
     /// TLS server. Revocation is not looked at. Returns for how long that holds.
@@ -27,38 +28,41 @@ impl Chain {
 
     /// Checks all that [`verify`](Self::verify) and [`check_developer`](Self::check_developer) do,
     /// and that a current OCSP response vouches for the leaf.
-    pub fn verify_developer(
+    pub(crate) fn verify_developer(
         &self,
         roots: &Roots,
         url: &Url,
         now: SystemTime,
     ) -> Result<Period, Error> {
         let path = self.path(roots, url, now)?;
-        self.check_developer(url)?;
+        self.check_may_sign(&path.leaf)?;
         let response = self.ocsp().ok_or(Error::OcspMissing)?;
-        let serial = decode(self.leaf())?.tbs_certificate.serial_number;
+        let serial = &path.leaf.tbs_certificate.serial_number;
         Ok(path
             .period
-            .overlap(ocsp::verify(response, &serial, &path.issuer, now)?))
+            .overlap(ocsp::verify(response, serial, &path.issuer, now)?))
     }
 
     /// Checks what needs neither roots nor the time: that the leaf names the host of `url`, has a
     /// P-256 key and the `CanSignHttpExchanges` extension, and lasts 90 days at most.
     pub fn check_developer(&self, url: &Url) -> Result<(), Error> {
         self.check_host(url)?;
+        self.check_may_sign(&decode(self.leaf())?)
+    }
+
+    fn check_may_sign(&self, leaf: &Certificate) -> Result<(), Error> {
         self.public_key()?;
-        let leaf = decode(self.leaf())?;
-        if !can_sign_exchanges(&leaf) {
+        if !can_sign_exchanges(leaf) {
             return Err(Error::CertificateCannotSign);
         }
-        if period(&leaf).length() > Self::MAX_DEVELOPER_LIFETIME {
+        if period(leaf).length() > Self::MAX_DEVELOPER_LIFETIME {
             return Err(Error::CertificateTooLong);
         }
         Ok(())
     }
 
     /// Checks only that a subject alternative name of the leaf matches the host of `url`.
-    pub fn check_host(&self, url: &Url) -> Result<(), Error> {
+    pub(crate) fn check_host(&self, url: &Url) -> Result<(), Error> {
         let wrong_host =
             || Error::CertificateWrongHost(url.host_str().unwrap_or_default().to_owned());
         let name = match url.host().ok_or_else(wrong_host)? {
@@ -101,7 +105,8 @@ impl Chain {
             .map_err(explain)?;
         self.check_host(url)?;
 
-        let mut shared = period(&decode(self.leaf())?);
+        let decoded = decode(self.leaf())?;
+        let mut shared = period(&decoded);
         for intermediate in path.intermediate_certificates() {
             shared = shared.overlap(period(&decode(&intermediate.der())?));
         }
@@ -112,6 +117,7 @@ impl Chain {
             None => path.anchor().to_owned(),
         };
         Ok(Path {
+            leaf: decoded,
             period: shared,
             issuer,
         })
@@ -119,6 +125,7 @@ impl Chain {
 }
 
 struct Path {
+    leaf: Certificate,
     /// When every certificate on the path is valid.
     period: Period,
     /// Who issued the leaf.

@@ -29,8 +29,8 @@ pub struct SignedResponse {
     pub receipt: Receipt,
     /// The body, after content decoding.
     pub body: Vec<u8>,
-    /// The staple that the receipt covers, if it names the claim's manifest. A response without
-    /// one belongs to another release or to none, and must not be judged under this one.
+    /// The staple that the receipt covers, if it is good and names the claim's manifest. A response
+    /// without one belongs to another release or to none, and must not be judged under this one.
     pub staple: Option<Staple>,
 }
 
@@ -51,27 +51,25 @@ impl Claim {
             .unverified_manifest()
             .map_err(ClaimError::Manifest)?;
         let release = Release::new(&unverified, self.manifest.payload_sha256());
-        let verify = |delivery: Delivery| delivery.verify(roots, policy, &release);
-
-        let page = verify(self.page)?;
+        let mut page = self.page.verify(roots)?;
+        page.staple = staple_of(&page.receipt, policy, &release)?;
         let refuse = |error| ClaimError::Receipt(Box::new(page.receipt.url().clone()), error);
         let staple = page
             .staple
             .clone()
             .ok_or_else(|| refuse(ReceiptError::OtherRelease))?;
 
-        // A server that clings to a stale staple may outlive its manifest's signature, and must not
-        // escape by that. The signature then counts as of when it last held, or was logged.
         let at = |time| self.manifest.verify(roots, Some(&self.chain), time);
-        let earlier = [staple.entry().time(), self.manifest.period().end];
-        let manifest = verify_as_of(at, page.receipt.created(), earlier)?;
+        let manifest = verify_near(at, page.receipt.created()).map_err(ClaimError::Manifest)?;
         page.receipt.check_release(&manifest).map_err(refuse)?;
 
-        let scripts = self
-            .scripts
-            .into_iter()
-            .map(verify)
-            .collect::<Result<_, _>>()?;
+        let mut scripts = Vec::new();
+        for script in self.scripts {
+            let mut script = script.verify(roots)?;
+            // The server signed that header, and must not void the whole claim by spoiling it.
+            script.staple = staple_of(&script.receipt, policy, &release).unwrap_or_default();
+            scripts.push(script);
+        }
         Ok(VerifiedClaim {
             manifest,
             staple,
@@ -81,49 +79,58 @@ impl Claim {
     }
 }
 
-fn verify_as_of(
+/// Verifies the manifest as of the time nearest to `signed` at which all its parts hold.
+///
+/// A server must not escape by clinging to a manifest that has expired, or by dating its receipt,
+/// within the skew that clients allow, to before the manifest was last signed.
+fn verify_near(
     verify: impl Fn(SystemTime) -> Result<VerifiedManifest, Error>,
     signed: SystemTime,
-    earlier: [SystemTime; 2],
-) -> Result<VerifiedManifest, ClaimError> {
-    match verify(signed) {
-        Err(error) if error.is_expiry() => earlier
-            .into_iter()
-            .find_map(|time| verify(time).ok())
-            .ok_or(error),
-        verified => verified,
+) -> Result<VerifiedManifest, Error> {
+    let mut time = signed;
+    loop {
+        let error = match verify(time) {
+            Err(error) => error,
+            verified => return verified,
+        };
+        // Each turn goes further from `signed`, to one of the few dates in the exchange and chain.
+        let earlier = error.ended().filter(|end| *end < time && time <= signed);
+        let later = error
+            .begins()
+            .filter(|start| signed <= time && time < *start && *start <= signed + MAX_CLOCK_SKEW);
+        time = earlier.or(later).ok_or(error)?;
     }
-    .map_err(ClaimError::Manifest)
+}
+
+/// The verified staple under `receipt`, if it has one for `release`.
+fn staple_of(
+    receipt: &Receipt,
+    policy: &LogPolicy,
+    release: &Release,
+) -> Result<Option<Staple>, ClaimError> {
+    let url = || Box::new(receipt.url().clone());
+    let refuse = |error| ClaimError::Staple(url(), error);
+    let staple = receipt.staple().transpose().map_err(refuse)?;
+    let staple = staple.filter(|staple| staple.release() == release);
+    if let Some(staple) = &staple {
+        staple.verify_signatures(policy, release).map_err(refuse)?;
+        // Else whoever finds a server's expired key could date a receipt back into its life.
+        if receipt.predates(staple) {
+            return Err(ClaimError::Backdated(url()));
+        }
+    }
+    Ok(staple)
 }
 
 impl Delivery {
-    fn verify(
-        self,
-        roots: &Roots,
-        policy: &LogPolicy,
-        release: &Release,
-    ) -> Result<SignedResponse, ClaimError> {
+    /// Checks the receipt, and leaves the staple out.
+    fn verify(self, roots: &Roots) -> Result<SignedResponse, ClaimError> {
         let url = Box::new(self.transcript.url.clone());
         let receipt = self.transcript.verify(&self.body, roots);
-        let receipt = receipt.map_err(|error| ClaimError::Receipt(url.clone(), error))?;
-
-        let refuse = |error| ClaimError::Staple(url.clone(), error);
-        let staple = receipt
-            .staple_header()
-            .map(|header| Staple::from_header(header.as_bytes()));
-        let staple = staple.transpose().map_err(refuse)?;
-        let staple = staple.filter(|staple| staple.release() == release);
-        if let Some(staple) = &staple {
-            staple.verify_signatures(policy, release).map_err(refuse)?;
-            // Else whoever finds a server's expired key could date a receipt back into its life.
-            if staple.issued() > receipt.created() + MAX_CLOCK_SKEW {
-                return Err(ClaimError::Backdated(url));
-            }
-        }
         Ok(SignedResponse {
-            receipt,
+            receipt: receipt.map_err(|error| ClaimError::Receipt(url, error))?,
             body: self.body,
-            staple,
+            staple: None,
         })
     }
 }

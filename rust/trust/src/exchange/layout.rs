@@ -101,6 +101,21 @@ impl Head {
         if header(":status") != Some("200") {
             return Err(malformed("the signed status is not 200"));
         }
+        // <https://wicg.github.io/webpackage/loading.html#parse-cbor-headers>
+        let is_name = |name: &&[u8]| {
+            let is_allowed = |byte: &u8| {
+                matches!(byte, b'a'..=b'z' | b'0'..=b'9') || b"!#$%&'*+-.^_`|~".contains(byte)
+            };
+            *name == b":status" || (!name.is_empty() && name.iter().all(is_allowed))
+        };
+        if !headers.keys().all(is_name) {
+            return Err(malformed(
+                "a signed header's name is not a lower-case token",
+            ));
+        }
+        if header("content-type").is_none() {
+            return Err(malformed("the signed headers have no content-type"));
+        }
         if header("content-encoding") != Some(mice::NAME) {
             return Err(malformed("the content encoding is not mi-sha256-03"));
         }

@@ -6,7 +6,7 @@ pub(crate) mod signature;
 mod verified;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use accjs_manifest::Manifest;
@@ -15,7 +15,7 @@ use ring::signature::{ECDSA_P256_SHA256_ASN1, UnparsedPublicKey};
 use url::Url;
 
 use self::layout::Head;
-use self::signature::Signature;
+use self::signature::{DATA_URL_PREFIX, Signature};
 pub use self::verified::VerifiedManifest;
 use crate::time::DAY;
 use crate::{Chain, Error, Period, cbor};
@@ -32,7 +32,8 @@ struct Parts {
     body_size: usize,
     signature: Signature,
     request_url: Url,
-    cert_url: Url,
+    /// Left empty for an embedded chain, which is long, and is read without being parsed as a URL.
+    cert_url: OnceLock<Url>,
     validity_url: Url,
     payload: Vec<u8>,
     payload_sha256: [u8; 32],
@@ -43,7 +44,7 @@ impl SignedManifest {
     pub const MAX_SIZE: usize = Manifest::MAX_BYTES + 1024 * 1024;
 
     /// The largest answer from a `validity-url`, in bytes: four signatures of the largest size.
-    pub const MAX_VALIDITY_SIZE: usize = 64 * 1024;
+    pub(crate) const MAX_VALIDITY_SIZE: usize = 64 * 1024;
 
     /// The longest life of a signature.
     pub const MAX_LIFETIME: Duration = DAY.saturating_mul(7);
@@ -67,16 +68,19 @@ impl SignedManifest {
             let url = Url::parse(text).ok().filter(|url| url.fragment().is_none());
             url.ok_or(Error::ExchangeMalformed(fault))
         };
+        let cert_url = &signature.cert_url;
+        let cert_url = if cert_url.starts_with(DATA_URL_PREFIX) && !cert_url.contains('#') {
+            OnceLock::new()
+        } else {
+            url(cert_url, "cert-url is relative or has a fragment")?.into()
+        };
         let payload = head.payload(body)?;
         Ok(Self(Arc::new(Parts {
             request_url: url(
                 &head.request_url,
                 "the request URL is relative or has a fragment",
             )?,
-            cert_url: url(
-                &signature.cert_url,
-                "cert-url is relative or has a fragment",
-            )?,
+            cert_url,
             validity_url: url(
                 &signature.validity_url,
                 "validity-url is relative or has a fragment",
@@ -117,7 +121,9 @@ impl SignedManifest {
 
     /// Where the certificate chain is.
     pub fn cert_url(&self) -> &Url {
-        &self.0.cert_url
+        self.0.cert_url.get_or_init(|| {
+            Url::parse(&self.0.signature.cert_url).expect("any opaque path makes a URL")
+        })
     }
 
     /// Where a newer signature may be found.
@@ -132,9 +138,10 @@ impl SignedManifest {
 
     /// The chain in a `data:` [`cert_url`](Self::cert_url), or `None` if it has to be fetched.
     pub fn embedded_chain(&self) -> Result<Option<Chain>, Error> {
-        let embedded = self.cert_url().scheme() == "data";
+        let written = &self.0.signature.cert_url;
+        let embedded = written.starts_with(DATA_URL_PREFIX) || self.cert_url().scheme() == "data";
         embedded
-            .then(|| signature::from_data_url(self.cert_url().as_str()))
+            .then(|| signature::from_data_url(written))
             .transpose()
     }
 

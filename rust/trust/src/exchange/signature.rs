@@ -14,7 +14,7 @@ use crate::time::{from_seconds, to_seconds};
 use crate::{Chain, Error, Period};
 
 const INTEGRITY: &str = "digest/mi-sha256-03";
-const DATA_URL_PREFIX: &str = "data:application/cert-chain+cbor;base64,";
+pub(super) const DATA_URL_PREFIX: &str = "data:application/cert-chain+cbor;base64,";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Signature {
@@ -54,6 +54,13 @@ impl Signature {
         if text("integrity").as_deref() != Some(INTEGRITY) {
             return Err(malformed("integrity is not digest/mi-sha256-03"));
         }
+        let period = Period {
+            start: time("date").ok_or(malformed("date is missing or malformed"))?,
+            end: time("expires").ok_or(malformed("expires is missing or malformed"))?,
+        };
+        if period.end <= period.start {
+            return Err(malformed("expires is not after date"));
+        }
         Ok(Self {
             sig: bytes("sig").ok_or(malformed("sig is missing or malformed"))?,
             cert_sha256: bytes("cert-sha256")
@@ -61,10 +68,7 @@ impl Signature {
                 .ok_or(malformed("cert-sha256 is missing or malformed"))?,
             cert_url: text("cert-url").ok_or(malformed("cert-url is missing"))?,
             validity_url: text("validity-url").ok_or(malformed("validity-url is missing"))?,
-            period: Period {
-                start: time("date").ok_or(malformed("date is missing or malformed"))?,
-                end: time("expires").ok_or(malformed("expires is missing or malformed"))?,
-            },
+            period,
         })
     }
 
@@ -126,10 +130,9 @@ enum Value<'a> {
 
 /// Reads `label *( ";" name [ "=" value ] )`. A comma, which would begin a second signature, fails.
 fn parameters(header: &str) -> Option<BTreeMap<&str, Value<'_>>> {
-    header
-        .bytes()
-        .all(|byte| matches!(byte, b'\t' | b' '..=b'~'))
-        .then_some(())?;
+    // Without an early exit, so that an embedded chain is scanned many bytes at a time.
+    let is_plain = |all, byte| all & matches!(byte, b'\t' | b' '..=b'~');
+    header.bytes().fold(true, is_plain).then_some(())?;
     let (_label, mut rest) = value(header.trim())?;
     let mut found = BTreeMap::new();
     while !rest.is_empty() {
@@ -152,20 +155,43 @@ fn value(input: &str) -> Option<(Value<'_>, &str)> {
         let (bare, rest) = split_before(input, &[';', ',', ' ', '\t', '"']);
         return (!bare.is_empty()).then_some((Value::Bare(bare), rest));
     };
-    let (mut text, mut characters) = (String::new(), quoted.chars());
-    loop {
-        match characters.next()? {
-            '"' => return Some((Value::Text(text), characters.as_str())),
-            '\\' => text.push(
-                characters
-                    .next()
-                    .filter(|next| matches!(next, '"' | '\\'))?,
-            ),
-            character => text.push(character),
-        }
+    let (mut text, mut rest) = (String::new(), quoted);
+    let mut quote = rest.find('"')?;
+    while let Some(escape) = rest[..quote].find('\\') {
+        text.push_str(&rest[..escape]);
+        let escaped = rest.get(escape + 1..escape + 2);
+        text.push_str(escaped.filter(|escaped| matches!(*escaped, "\"" | "\\"))?);
+        rest = &rest[escape + 2..];
+        // If the quote was itself escaped, the string ends at a later one.
+        quote = quote.checked_sub(escape + 2).or_else(|| rest.find('"'))?;
     }
+    text.push_str(&rest[..quote]);
+    Some((Value::Text(text), &rest[quote + 1..]))
 }
 
 fn split_before<'a>(input: &'a str, ends: &[char]) -> (&'a str, &'a str) {
     input.split_at(input.find(ends).unwrap_or(input.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_string_ends_at_its_first_quote_that_is_not_escaped() {
+        let read = |input| match value(input)? {
+            (Value::Text(text), rest) => Some(format!("{text}|{rest}")),
+            (Value::Bare(_), _) => None,
+        };
+        for (input, expected) in [
+            (r#""";x"#, Some("|;x")),
+            (r#""a\\";b="\\""#, Some(r#"a\|;b="\\""#)),
+            (r#""\"a\\\"b"c"#, Some(r#""a\"b|c"#)),
+            (r#""a\""#, None),
+            (r#""a\n""#, None),
+            (r#""a\"#, None),
+        ] {
+            assert_eq!(read(input).as_deref(), expected, "{input}");
+        }
+    }
 }

@@ -39,7 +39,10 @@ impl SignedManifest {
         let certified = chain.verify_developer(roots, self.request_url(), now)?;
         // Only now, so that a stranger's signature does not get megabytes of JSON parsed.
         let manifest = self.unverified_manifest()?;
-        chain.check_host(&manifest.url)?;
+        if manifest.url.host() != self.request_url().host() {
+            // Refused either way, but a certificate for the wrong host is the graver fault.
+            chain.check_host(&manifest.url)?;
+        }
         self.check_urls(&manifest)?;
         Ok(VerifiedManifest {
             manifest: Arc::new(manifest),

@@ -7,8 +7,9 @@ use url::Url;
 
 use super::nonce::Nonce;
 use super::transcript::Transcript;
-use super::{MAX_CLOCK_SKEW, NONCE_HEADER, Receipt, ReceiptError, target};
+use super::{MAX_CLOCK_SKEW, NONCE_HEADER, Receipt, ReceiptError};
 use crate::Roots;
+use crate::transport::target;
 
 /// A demand for the receipt of one request. Make a new one for each request and each redirect.
 ///
@@ -64,7 +65,9 @@ impl Challenge {
         let skew = now
             .duration_since(receipt.created)
             .unwrap_or_else(|ahead| ahead.duration());
-        if skew > MAX_CLOCK_SKEW {
+        // What would make a claim invalid is refused now, or a server could escape claims by it.
+        let backdated = matches!(receipt.staple(), Some(Ok(staple)) if receipt.predates(&staple));
+        if skew > MAX_CLOCK_SKEW || backdated {
             return Err(ReceiptError::Misdated(receipt.created));
         }
         if !receipt.certified.contains(now) {

@@ -32,8 +32,8 @@ pub enum ReceiptError {
     /// The certificate or its key is one that signs manifests.
     #[error("the receipt is signed with a developer's key, which a server must not hold")]
     DeveloperKey,
-    /// The receipt's date, given here, is far from the client's clock.
-    #[error("the receipt is dated {}, over two hours from this clock", rfc3339(*.0))]
+    /// The receipt's date, given here, is far from the client's clock, or long before its staple.
+    #[error("the receipt is dated {}, over two hours from this clock or before its staple", rfc3339(*.0))]
     Misdated(SystemTime),
     /// A page's receipt covers no staple, or that of another release.
     #[error("the receipt does not cover a staple for the page's manifest")]

@@ -51,7 +51,7 @@ pub use self::error::ReceiptError;
 #[cfg(feature = "issue")]
 pub use self::signer::{ReceiptRequest, ReceiptSigner};
 pub(crate) use self::transcript::Transcript;
-use crate::staple::{Release, Staple};
+use crate::staple::{Release, Staple, StapleError};
 use crate::{Chain, Period, VerifiedManifest};
 
 /// The request header that carries the signed nonce.
@@ -84,10 +84,7 @@ impl Receipt {
             return Err(ReceiptError::DeveloperKey);
         }
         let release = Release::new(manifest.manifest(), manifest.payload_sha256());
-        match self
-            .staple_header()
-            .map(|header| Staple::from_header(header.as_bytes()))
-        {
+        match self.staple() {
             Some(Ok(staple)) if *staple.release() == release => Ok(()),
             _ => Err(ReceiptError::OtherRelease),
         }
@@ -133,17 +130,14 @@ impl Receipt {
         &self.chain
     }
 
-    pub(crate) fn staple_header(&self) -> Option<&str> {
-        self.transcript.header(Staple::HEADER)
+    /// The staple that the receipt covers, unverified.
+    pub(crate) fn staple(&self) -> Option<Result<Staple, StapleError>> {
+        let header = self.transcript.header(Staple::HEADER)?;
+        Some(Staple::from_header(header.as_bytes()))
     }
-}
 
-/// The URL as a server sees it: <https://www.rfc-editor.org/rfc/rfc9110#section-7.1>.
-fn target(url: &Url) -> Url {
-    let mut url = url.clone();
-    url.set_fragment(None);
-    // These fail only for a URL that cannot hold credentials.
-    let _ = url.set_username("");
-    let _ = url.set_password(None);
-    url
+    /// Whether the server dated the receipt well before a staple that it already held.
+    pub(crate) fn predates(&self, staple: &Staple) -> bool {
+        staple.issued() > self.created + MAX_CLOCK_SKEW
+    }
 }

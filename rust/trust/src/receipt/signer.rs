@@ -9,8 +9,9 @@ use url::Url;
 use super::nonce::Nonce;
 use super::signature::{self, Signature};
 use super::transcript::{self, ALGORITHM, LABEL, TAG, Transcript};
-use super::{CERTIFICATE_HEADER, DIGEST_HEADER, ReceiptError, target};
+use super::{CERTIFICATE_HEADER, DIGEST_HEADER, ReceiptError};
 use crate::time::to_seconds;
+use crate::transport::target;
 use crate::{Chain, SigningKey};
 
 /// A request whose nonce is signed for its method and URL.

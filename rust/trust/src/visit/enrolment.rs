@@ -1,5 +1,7 @@
 //! The three ways in which a response names its manifest.
 
+use std::sync::{Arc, OnceLock};
+
 use base64::Engine;
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD};
 use html5gum::{DefaultEmitter, Token, Tokenizer};
@@ -7,6 +9,7 @@ use url::Url;
 
 use super::Reason;
 use crate::staple::Staple;
+use crate::transport::target;
 use crate::{Error, SignedManifest};
 
 /// The response header, and the `name` of the `meta` element, that holds the signed manifest's URL.
@@ -67,11 +70,9 @@ impl Field {
 
     fn url(&self, base: &Url) -> Result<Option<Url>, Reason> {
         let resolved = self.get()?.map(|link| base.join(link)).transpose();
-        let mut url = resolved.map_err(|_| Reason::EnrolmentMalformed(self.name))?;
-        if let Some(url) = &mut url {
-            url.set_fragment(None);
-        }
-        Ok(url)
+        let url = resolved.map_err(|_| Reason::EnrolmentMalformed(self.name))?;
+        // A relative link inherits any password in the page's URL, which must not reach a report.
+        Ok(url.as_ref().map(target))
     }
 }
 
@@ -81,6 +82,8 @@ pub(super) struct Headers {
     link: Field,
     manifest: Field,
     staple: Field,
+    /// A visit needs it twice: to look in the cache, and to verify it.
+    parsed_staple: OnceLock<Arc<Staple>>,
     content_type: String,
 }
 
@@ -107,6 +110,7 @@ impl Headers {
             link,
             manifest,
             staple,
+            parsed_staple: OnceLock::new(),
             content_type: content_types.join(","),
         }
     }
@@ -133,12 +137,12 @@ impl Headers {
         Ok(Some(SignedManifest::parse(&bytes)?))
     }
 
-    pub(super) fn staple(&self) -> Result<Option<Staple>, Reason> {
-        Ok(self
-            .staple
-            .get()?
-            .map(|text| Staple::from_header(text.as_bytes()))
-            .transpose()?)
+    pub(super) fn staple(&self) -> Result<Option<Arc<Staple>>, Reason> {
+        if let (None, Some(text)) = (self.parsed_staple.get(), self.staple.get()?) {
+            let staple = Staple::from_header(text.as_bytes())?;
+            self.parsed_staple.get_or_init(|| staple.into());
+        }
+        Ok(self.parsed_staple.get().cloned())
     }
 
     /// Whether the body is HTML or XHTML, or has no type and so may be sniffed as HTML.

@@ -1,5 +1,6 @@
 //! Gathering a manifest, its chain and its staple. Judging them is in [`super::judge`].
 
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use url::Url;
@@ -7,7 +8,7 @@ use url::Url;
 use super::enrolment::META_WINDOW;
 use super::{Enrolled, FetchError, Input, Reason, Response, Step};
 use crate::staple::Staple;
-use crate::transport::is_loopback;
+use crate::transport::may_be_this_machine;
 use crate::{Chain, Error, Pin, SignedManifest, Trust, VerifiedManifest, is_secure};
 
 /// What a visit is waiting for.
@@ -56,8 +57,6 @@ pub(super) struct Source {
     link: Option<Url>,
     /// Whether the response itself named it, rather than only the block of a parent's manifest.
     by_response: bool,
-    /// False if the response's staple goes with another manifest than the block's.
-    takes_header_staple: bool,
 }
 
 /// One call of [`Visit::step`](super::Visit::step).
@@ -82,7 +81,6 @@ impl Flow<'_> {
                     link => self.enrol(Source {
                         link,
                         by_response: true,
-                        takes_header_staple: true,
                     }),
                 }
             }
@@ -122,18 +120,14 @@ impl Flow<'_> {
             .as_ref()
             .and_then(|block| block.manifest_url.clone())
         {
-            let same = link.as_ref() == Some(&declared);
-            let takes_header_staple = same || link.is_none();
             self.enrol(Source {
+                by_response: link.as_ref() == Some(&declared),
                 link: Some(declared),
-                by_response: same,
-                takes_header_staple,
             })
         } else if inline || link.is_some() {
             self.enrol(Source {
                 link,
                 by_response: true,
-                takes_header_staple: true,
             })
         } else if headers.may_be_html() && !self.response.is_script() {
             Ok((State::Body, Step::ReadBody(META_WINDOW)))
@@ -164,7 +158,8 @@ impl Flow<'_> {
 
     /// The staple only selects here. It is verified later, as if the manifest had been fetched.
     fn cached(&self, source: &Source) -> Option<VerifiedManifest> {
-        let staple = self.header_staple(source).ok()??;
+        source.by_response.then_some(())?;
+        let staple = self.response.headers.staple().ok()??;
         let digest = staple.release().payload_sha256();
         let cached = self
             .trust
@@ -177,17 +172,24 @@ impl Flow<'_> {
             .then(|| cached.clone())
     }
 
-    fn header_staple(&self, source: &Source) -> Result<Option<Staple>, Reason> {
-        if source.takes_header_staple {
-            self.response.headers.staple()
-        } else {
-            Ok(None)
+    /// Beside a block's `manifest_url`, the response may carry the staple of another manifest.
+    fn header_staple(
+        &self,
+        source: &Source,
+        verified: &VerifiedManifest,
+    ) -> Result<Option<Arc<Staple>>, Reason> {
+        let staple = self.response.headers.staple();
+        if source.by_response {
+            return staple;
         }
+        let staple = staple.ok().flatten();
+        Ok(staple.filter(|staple| *staple.release().payload_sha256() == verified.payload_sha256()))
     }
 
     fn fetch(&self, url: Url, source: Source, wanted: Wanted) -> Next {
         // A site on the web may not have us fetch from the user's own machine.
-        if !is_secure(&url) || (is_loopback(&url) && !is_loopback(self.response.subject())) {
+        let inwards = may_be_this_machine(&url) && !may_be_this_machine(self.response.subject());
+        if !is_secure(&url) || inwards {
             return Err(Error::InsecureUrl(url.into()).into());
         }
         let step = Step::Fetch {
@@ -243,7 +245,7 @@ impl Flow<'_> {
                     }
                     Err(cause) => return Err(failed(cause)),
                 };
-                self.stapled(&source, verified, staple)
+                self.stapled(&source, verified, staple.into())
             }
         }
     }
@@ -268,7 +270,7 @@ impl Flow<'_> {
         };
         match result {
             Ok(verified) => self.verified(source, verified),
-            Err(expiry) if expiry.is_expiry() && may_renew => {
+            Err(expiry) if expiry.ended().is_some() && may_renew => {
                 let url = signed.validity_url().clone();
                 if url.origin() != signed.request_url().origin() {
                     return Err(expiry.into());
@@ -287,7 +289,7 @@ impl Flow<'_> {
         self.signed = Some(verified.clone());
         // `conclude` checks this again. Here it saves a fetch, and names the graver fault first.
         self.check_manifest(&verified)?;
-        match (self.header_staple(&source)?, source.link.clone()) {
+        match (self.header_staple(&source, &verified)?, source.link.clone()) {
             (Some(staple), _) => self.stapled(&source, verified, staple),
             (None, Some(mut url)) => {
                 url.set_path(&format!("{}.staple", url.path()));
@@ -300,17 +302,16 @@ impl Flow<'_> {
         }
     }
 
-    fn stapled(&mut self, source: &Source, verified: VerifiedManifest, staple: Staple) -> Next {
+    fn stapled(
+        &mut self,
+        source: &Source,
+        verified: VerifiedManifest,
+        staple: Arc<Staple>,
+    ) -> Next {
         // Only an origin's own responses change its pins. Else any site could hold another to a
         // manifest that it has logged but does not serve, and so lock its users out.
         let own =
             source.by_response && self.response.url.origin() == verified.manifest().url.origin();
-        self.conclude(
-            Enrolled {
-                verified,
-                staple: staple.into(),
-            },
-            own,
-        )
+        self.conclude(Enrolled { verified, staple }, own)
     }
 }

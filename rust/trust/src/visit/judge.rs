@@ -1,5 +1,7 @@
 //! The checks that end a visit. Every `Proceed` and `NotEnrolled` is made here.
 
+use std::borrow::Cow;
+
 use url::{Position, Url};
 
 use super::flow::{Flow, Next, State};
@@ -99,7 +101,7 @@ impl Flow<'_> {
         Ok((State::Done, Step::NotEnrolled))
     }
 
-    fn pins(&self) -> Pins {
+    fn pins(&self) -> Cow<'_, Pins> {
         self.trust
             .pins_at(&self.response.partition, self.response.subject())
     }

@@ -1,6 +1,8 @@
 //! Frames and scripts that answer to another developer's manifest.
 
-use accjs_trust::{Delegation, Visit};
+use accjs_trust::staple::Staple;
+use accjs_trust::{Delegation, MANIFEST_HEADER, Visit};
+use base64::prelude::*;
 
 use crate::world::*;
 
@@ -158,4 +160,20 @@ fn a_parent_cannot_change_its_delegates_pins_but_must_obey_them() {
     );
     assert_eq!(world.visit(WALLET, &served), "proceed");
     assert_eq!(world.visit(WALLET, &[]), "manifest_missing");
+}
+
+#[test]
+fn a_sites_inline_manifest_does_not_displace_the_blocks_even_when_cached() {
+    let mut world = World::new();
+    let signed = world.sign(WALLET, "1", PREFIX);
+    let site = [
+        (MANIFEST_HEADER, BASE64_STANDARD.encode(signed.as_bytes())),
+        (Staple::HEADER, world.staple(&signed).to_header()),
+    ];
+    let link = on_static_host(&mut world, SCRIPT, "1", "");
+    for _ in ["not cached", "cached"] {
+        assert_eq!(script(&mut world, SCRIPT, &site, Some(&link)), "proceed");
+        assert_eq!(world.fetched, [link.clone(), format!("{link}.staple")]);
+        assert_eq!(world.visit(WALLET, &site), "proceed");
+    }
 }

@@ -234,6 +234,11 @@ fn http_will_do_on_loopback_only() {
         "http://app.example/m",
         "http://localhost/m",
         "https://127.0.0.1/m",
+        "https://localhost./m",
+        "https://a.localhost./m",
+        "https://0.0.0.0/m",
+        "https://[::]/m",
+        "https://[::ffff:127.0.0.1]/m",
         "file:///m",
         "data:m",
     ] {
@@ -289,4 +294,13 @@ fn a_host_that_fails_or_errs_gets_a_refusal() {
         last(&[], vec![Input::Start, Input::Body(Ok(b"")), Input::Start]),
         "unexpected_input"
     );
+}
+
+#[test]
+fn a_password_in_the_pages_url_reaches_no_fetch_and_no_refusal() {
+    let mut world = World::new();
+    let headers = [("x-acc-js-link", "/m.sxg".to_owned())];
+    let step = world.run(world.response("https://user:secret@app.example/", &headers));
+    assert_eq!(world.fetched, ["https://app.example/m.sxg"]);
+    assert!(matches!(step, Step::Refuse(refusal) if !refusal.to_string().contains("secret")));
 }

@@ -92,6 +92,9 @@ fn each_fault_of_the_file_has_its_code() {
             "exchange_malformed",
         ),
         ("expires=18", "expires=-8", "exchange_malformed"),
+        ("expires=18", "expires=17", "exchange_malformed"),
+        ("content-type", "content-typo", "exchange_malformed"),
+        ("base64,", "base64#", "exchange_malformed"),
         ("cert-chain+cbor", "cert-chain+json", "chain_malformed"),
         ("date=1799999400", "date=1799999401", "signature_invalid"),
         ("application/json", "application/jsox", "signature_invalid"),
@@ -169,7 +172,7 @@ fn a_signature_holds_for_its_period_and_seven_days_at_most() {
     let developer = world.developer("app.example");
     let now = world.now;
     for (start, end, code) in [
-        (now, now, "trusted"),
+        (now - SECOND, now, "trusted"),
         (now, now + DAY * 7, "trusted"),
         (now, now + DAY * 7 + SECOND, "signature_too_long"),
         (now + SECOND, now + DAY, "signature_not_yet_valid"),
@@ -366,4 +369,22 @@ fn a_signer_takes_only_its_own_key_and_renews_only_its_own_work() {
         developer.renew(&planted, &world.options()),
         Err(Error::SignatureInvalid.into())
     );
+}
+
+#[test]
+fn signed_header_names_are_lower_case_tokens() {
+    let signed = World::new().sign(APP, "1", "");
+    for (name, is_allowed) in [
+        ("x-a", true),
+        ("X-a", false),
+        (":xa", false),
+        ("x a", false),
+    ] {
+        // One more entry in the map, in the room that a shorter media type leaves.
+        let entries = format!("Ka/bbbbbbbbbC{name}@");
+        let mut bytes = replaced(signed.as_bytes(), "Papplication/json", &entries);
+        let map = bytes.windows(8).position(|head| head == b"\xa4Fdigest");
+        bytes[map.unwrap()] += 1;
+        assert_eq!(SignedManifest::parse(&bytes).is_ok(), is_allowed, "{name}");
+    }
 }

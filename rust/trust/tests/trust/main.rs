@@ -1,5 +1,6 @@
 //! Exchanges, certificates and the state machine, through the public API.
 
+mod claims;
 mod delegation;
 mod enrolment;
 mod exchanges;
