@@ -133,8 +133,7 @@ impl Document {
     /// Whether a manifest of the origin of `url` vouches for this document. Only then may its
     /// [`grant`](Self::grant) stand for the enrolled pages that a service worker at `url` serves.
     pub fn speaks_for(&self, url: &Url) -> bool {
-        let standing = &self.standing;
-        standing.has_origin_of(url) && standing.authority.as_ref() == Some(&standing.origin)
+        self.standing.has_origin_of(url) && self.standing.is_at_home()
     }
 
     /// Says that the HTML parser, not the XML one, reads the markup, and in which encoding. Until
@@ -279,8 +278,14 @@ impl Document {
 
     /// A page with this [`grant`](Self::grant) is about to connect to this shared worker. It may if
     /// its manifest allows all that the worker has run; later code must then pass that manifest too.
+    /// Pages that a manifest of the worker's origin vouches for share no worker with other pages.
     pub fn join(&self, page: &Grant) -> Verdict {
         self.decide(Some(Kind::Worker), None, |state| {
+            // A port to the worker is a way into the pages that trust it.
+            let (own, other) = (&self.standing, &page.standing);
+            if own.authority != other.authority && (own.is_at_home() || other.is_at_home()) {
+                return Err(Fault::new(Reason::CrossScripting));
+            }
             let present: Vec<_> = state.layers.iter().map(|layer| layer.terms(None)).collect();
             let mut added = Vec::new();
             for terms in page.terms.iter().filter(|terms| !present.contains(terms)) {

@@ -34,6 +34,11 @@ impl Standing {
         url.origin().ascii_serialization() == self.origin
     }
 
+    /// Whether a manifest of its own origin vouches for it.
+    pub(crate) fn is_at_home(&self) -> bool {
+        self.authority.as_ref() == Some(&self.origin)
+    }
+
     /// For a document or worker at `url` that answers to this one's dynamic blocks.
     pub(crate) fn of_heir(&self, url: &Url) -> Self {
         match url.scheme() {

@@ -13,10 +13,11 @@ use script::hooks::{Admission, Navigation, NavigationResponse};
 use url::Url;
 
 use super::Adapter;
+use super::finding::Finding;
 use super::placement::is_local;
 use super::realm::Realm;
 use super::receipts::{self, Demand};
-use super::verifier::{Check, Finding};
+use super::verifier::Check;
 
 /// Above any real page; it bounds what a server can make us hold before the verdict.
 const MAX_HELD_BODY: usize = 64 << 20;

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use accjs_gate::Policy;
 use url::{Origin, Url};
 
-use super::verifier::Finding;
+use super::finding::Finding;
 
 /// Where manifests come from.
 pub enum Source {

@@ -5,8 +5,8 @@ use accjs_trust::Delegation;
 use script::hooks::ScriptFile;
 
 use super::Adapter;
+use super::finding::Finding;
 use super::realm::Realm;
-use super::verifier::Finding;
 
 impl Adapter {
     /// `None` if the file may not run, whatever its bytes.

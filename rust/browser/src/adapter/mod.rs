@@ -5,6 +5,7 @@ mod code;
 mod enrolment;
 mod fetch;
 mod files;
+mod finding;
 mod placement;
 mod realm;
 mod receipts;

@@ -8,10 +8,10 @@ use script::hooks::{Navigation, Worker};
 use url::Url;
 
 use super::Adapter;
+use super::finding::Finding;
 use super::realm::Realm;
 use super::receipts::Demand;
 use super::trace;
-use super::verifier::Finding;
 
 /// Whether a document at `url` comes from its creator and not from a server.
 pub(super) fn is_local(url: &Url) -> bool {

@@ -113,3 +113,22 @@ fn only_a_document_that_its_own_origin_vouches_for_speaks_for_it() {
     assert!(!stranger.speaks_for(&url(elsewhere)));
     assert!(!framed(&gate, &stranger, "/evil", None).speaks_for(&url("/worker.js")));
 }
+
+#[test]
+fn a_site_shares_no_worker_with_a_stranger_on_its_origin() {
+    let (gate, page) = open(json!([blind("https://b.test/")]));
+    let stranger = framed(
+        &gate,
+        &framed(&gate, &page, "https://b.test/", None),
+        "/evil",
+        None,
+    );
+    for (first, second) in [(&page, &stranger), (&stranger, &page)] {
+        let worker = gate.shared_worker(&first.grant(), &url("/worker.js"));
+        assert!(worker.join(&first.grant()).allows());
+        assert!(!worker.join(&second.grant()).allows());
+    }
+    let opaque = gate.shared_worker(&page.grant(), &url("data:,code"));
+    assert!(opaque.join(&page.grant()).allows());
+    assert_eq!(reasons(&gate), ["cross_scripting"]);
+}
