@@ -3,9 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
-use base64::Engine;
 use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
+use base64::{DecodeSliceError, Engine};
 
 use crate::InvalidValue;
 
@@ -22,6 +22,8 @@ pub enum Algorithm {
 }
 
 impl Algorithm {
+    const ALL: [Self; 3] = [Self::Sha256, Self::Sha384, Self::Sha512];
+
     fn name(self) -> &'static str {
         match self {
             Self::Sha256 => "sha256",
@@ -58,6 +60,27 @@ impl Digest {
         })
     }
 
+    /// The hashes that an `integrity` attribute lets a file have: those of its
+    /// [strongest](https://www.w3.org/TR/sri/#get-the-strongest-metadata) function.
+    ///
+    /// A value that is not padded base64 still counts towards the strongest, and matches nothing.
+    pub fn from_integrity(attribute: &str) -> Vec<Self> {
+        let items = attribute.split_ascii_whitespace().filter_map(|item| {
+            let expression = item.split('?').next()?;
+            let (name, value) = expression.split_once('-').unwrap_or((expression, ""));
+            let mut known = Algorithm::ALL.into_iter();
+            Some((
+                known.find(|known| name.eq_ignore_ascii_case(known.name()))?,
+                value,
+            ))
+        });
+        let strongest = items.clone().map(|(algorithm, _)| algorithm).max();
+        items
+            .filter(|(algorithm, _)| Some(*algorithm) == strongest)
+            .filter_map(|(algorithm, value)| Self::new(algorithm, &STANDARD.decode(value).ok()?))
+            .collect()
+    }
+
     /// The function that made this hash.
     #[inline]
     pub fn algorithm(&self) -> Algorithm {
@@ -83,14 +106,19 @@ impl FromStr for Digest {
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
         let invalid = |why: &str| InvalidValue(format!("{text:?} {why}"));
-        let (algorithm, encoded) = [Algorithm::Sha256, Algorithm::Sha384, Algorithm::Sha512]
+        let (algorithm, encoded) = Algorithm::ALL
             .into_iter()
             .find_map(|known| Some((known, text.strip_prefix(known.name())?.strip_prefix('-')?)))
             .ok_or_else(|| invalid("does not start with sha256-, sha384- or sha512-"))?;
-        let bytes = STANDARD
-            .decode(encoded)
-            .map_err(|_| invalid("is not in padded base64"))?;
-        Self::new(algorithm, &bytes).ok_or_else(|| {
+        let mut decoded = [0; 64];
+        let length = STANDARD
+            .decode_slice(encoded, &mut decoded)
+            .map_err(|error| match error {
+                DecodeSliceError::OutputSliceTooSmall => invalid("is too long"),
+                DecodeSliceError::DecodeError(_) => invalid("is not in padded base64"),
+            })?;
+        let bytes = &decoded[..length];
+        Self::new(algorithm, bytes).ok_or_else(|| {
             let (found, expected) = (bytes.len(), algorithm.length());
             invalid(&format!("holds {found} bytes instead of {expected}"))
         })

@@ -42,6 +42,17 @@ impl Error {
         }
     }
 
+    pub(crate) fn unless_within(
+        count: usize,
+        limit: usize,
+        unit: &'static str,
+    ) -> Result<(), Self> {
+        if count > limit {
+            return Err(Self::TooLarge { limit, unit });
+        }
+        Ok(())
+    }
+
     pub(crate) fn at(place: &Place<'_>, key: &str, problem: impl ToString) -> Self {
         Self::Invalid {
             place: place.to_string(),

@@ -77,13 +77,8 @@ impl Manifest {
 
     /// Reads and validates JSON text: UTF-8, or UTF-16 with a byte order mark.
     pub fn from_json(bytes: &[u8]) -> Result<Self, Error> {
-        if bytes.len() > Self::MAX_BYTES {
-            return Err(Error::TooLarge {
-                limit: Self::MAX_BYTES,
-                unit: "bytes",
-            });
-        }
-        read::manifest(json::parse(bytes)?)
+        Error::unless_within(bytes.len(), Self::MAX_BYTES, "bytes")?;
+        read::manifest(json::parse(&json::decode(bytes)?)?)
     }
 
     /// Writes indented JSON. Equal manifests give equal text.

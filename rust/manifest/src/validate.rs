@@ -5,8 +5,20 @@ use std::collections::HashSet;
 use crate::error::Place;
 use crate::{Block, Charset, Error, FrameSource, Kind, Manifest, Scope, Trust};
 
+/// Twice what a log takes. It is repeated in each relative URL, and in each message about a block.
+const MAX_URL_BYTES: usize = 4096;
+
+pub(crate) fn url_length(url: &str) -> Result<(), Error> {
+    Error::unless_within(
+        url.len(),
+        MAX_URL_BYTES,
+        "bytes in its URL or a page's path",
+    )
+}
+
 pub(crate) fn manifest(manifest: &Manifest) -> Result<(), Error> {
     let url = &manifest.url;
+    url_length(url.as_str())?;
     let is_plain = url.username().is_empty()
         && url.password().is_none()
         && url.query().is_none()
@@ -22,6 +34,7 @@ pub(crate) fn manifest(manifest: &Manifest) -> Result<(), Error> {
     let mut count = 0;
     list(&manifest.contents, &Place::Header, 0, &mut count)?;
     for (path, page) in &manifest.pages {
+        url_length(path)?;
         let place = Place::Page(path);
         let mut page_url = url.clone();
         page_url.set_path(path);
@@ -36,21 +49,17 @@ pub(crate) fn manifest(manifest: &Manifest) -> Result<(), Error> {
 
 fn list(blocks: &[Block], owner: &Place<'_>, depth: usize, count: &mut usize) -> Result<(), Error> {
     *count += blocks.len();
-    for (measured, limit, unit) in [
-        (*count, Manifest::MAX_BLOCKS, "blocks"),
-        (depth, Manifest::MAX_NESTING, "levels of nested frames"),
-    ] {
-        if measured > limit {
-            return Err(Error::TooLarge { limit, unit });
-        }
-    }
+    Error::unless_within(*count, Manifest::MAX_BLOCKS, "blocks")?;
+    Error::unless_within(depth, Manifest::MAX_NESTING, "levels of nested frames")?;
+    // Static blocks mostly come in order, and then none can repeat.
+    let may_repeat = !(blocks.iter().filter_map(|block| block.seq)).is_sorted_by(|a, b| a < b);
     let mut taken = HashSet::new();
     for (index, block) in blocks.iter().enumerate() {
         let place = Place::Block(owner, index);
         if let Some((key, problem)) = fault(block) {
             return Err(Error::at(&place, key, problem));
         }
-        if let Some(seq) = block.seq.filter(|&seq| !taken.insert(seq)) {
+        if let Some(seq) = block.seq.filter(|&seq| may_repeat && !taken.insert(seq)) {
             let problem = format!("an earlier static block has {seq} too");
             return Err(Error::at(&place, "seq", problem));
         }

@@ -187,6 +187,22 @@ fn limits_refuse_clearly() {
 }
 
 #[test]
+fn an_integrity_attribute_gives_the_hashes_of_its_strongest_function() {
+    let digest = |algorithm, bytes| accjs_manifest::Digest::new(algorithm, bytes).unwrap();
+    let weak = digest(accjs_manifest::Algorithm::Sha256, &[1; 32][..]);
+    let strong = digest(accjs_manifest::Algorithm::Sha512, &[2; 64][..]);
+    let shouted = weak.to_string().replace("sha", "SHA");
+    for (attribute, expected) in [
+        (format!("{weak}\n{strong}?option"), vec![strong]),
+        (format!("md5-AA== {shouted} {weak}"), vec![weak, weak]),
+        (format!("{weak} sha384-damaged"), vec![]),
+    ] {
+        assert_eq!(accjs_manifest::Digest::from_integrity(&attribute), expected);
+    }
+    assert_eq!(strong.to_string().parse(), Ok(strong));
+}
+
+#[test]
 fn files_as_editors_save_them_are_read() {
     let clean = Manifest::from_json(SAMPLE.as_bytes()).unwrap();
     let marked = format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n"));
