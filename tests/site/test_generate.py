@@ -35,6 +35,7 @@ def test_altered_file_is_located(site):
         "<img onerror=bad()>",
         "<body onload=bad()>",
         "<svg><script>bad()</script></svg>",
+        "<svg><script nomodule language=none>bad()</script></svg>",
         "<div><template shadowrootmode=open><script>bad()</script></template></div>",
         "<iframe srcdoc='<script>bad()</script>'></iframe>",
     ],
@@ -43,6 +44,29 @@ def test_added_code_is_found(site, added):
     generate(site)
     write(site, {"index.html": APP["index.html"] + "<p>" + added})
     assert [found["reason"] for found in violations(site, 1)] == ["undeclared"]
+
+
+def test_an_svg_scripts_href_comes_before_its_xlink_href(site):
+    write(site, {"index.html": "<svg><script xlink:href=old.js href=app.js></script></svg>", "old.js": "old()"})
+    assert [block["hash"] for block in generate(site)["contents"]] == [sri(b"app()")]
+
+
+@pytest.mark.parametrize(
+    ("integrity", "hashes"), [(f"{sri(b'a')}?option", [sri(b"a")]), (f"{sri(b'a')}?option {sri(b'b')}", [])]
+)
+def test_an_integrity_attribute_gives_a_hash_if_it_leaves_no_choice(site, integrity, hashes):
+    write(site, {"index.html": f"<script crossorigin src=https://cdn.example/a.js integrity='{integrity}'></script>"})
+    assert [block["hash"] for block in generate(site)["contents"]] == hashes
+
+
+@pytest.mark.parametrize(
+    ("import_map", "specifier"),
+    [({"imports": {"a": "/app.js"}, "scopes": []}, "a"), ({"imports": {"node:a/": "/"}}, "node:a/app.js")],
+)
+def test_an_import_map_that_browsers_would_not_apply_declares_no_module(site, import_map, specifier):
+    page = f"<script type=importmap>{json.dumps(import_map)}</script><script type=module>import('{specifier}')</script>"
+    write(site, {"index.html": page})
+    assert [block["type"] for block in generate(site)["contents"]] == ["import_map", "inline"]
 
 
 def test_live_server(site):

@@ -4,7 +4,7 @@ use accjs_manifest::Charset;
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252, X_USER_DEFINED};
 
 use crate::Resource;
-use crate::markup::{self, Tag};
+use crate::markup::{self, Excess, Tag};
 
 /// A parsed document.
 pub(crate) struct Decoded {
@@ -15,12 +15,12 @@ pub(crate) struct Decoded {
 }
 
 /// `served` is what the server is known to add to the content type, and `parent` the encoding of a
-/// frame's same-origin parent. `None` if the markup nests too deep.
+/// frame's same-origin parent.
 pub(crate) fn page(
     page: &Resource,
     served: Option<&'static Encoding>,
     parent: Option<&'static Encoding>,
-) -> Option<Decoded> {
+) -> Result<Decoded, Excess> {
     let read = |encoding: &'static Encoding| markup::parse(&encoding.decode(&page.body).0);
     let stated = page.encoding().or(served);
     let guess = || {
@@ -36,7 +36,7 @@ pub(crate) fn page(
     // A `meta` counts wherever it stands: a late one makes the browser parse again.
     let declared = stated.or_else(|| tags.iter().find_map(meta));
     let encoding = declared.unwrap_or(first);
-    Some(Decoded {
+    Ok(Decoded {
         tags: if encoding == first {
             tags
         } else {

@@ -4,18 +4,16 @@
 
 use std::collections::HashSet;
 
-use accjs_gate::{
-    Access, Document, Frame, Gate, Handler, Mode, Policy, Reason, Response, Script, Violation,
-};
-use accjs_manifest::{Block, Charset, Kind, Sandbox};
+use accjs_gate::{Access, Document, Gate, Handler, Mode, Policy, Reason, Response, Violation};
+use accjs_manifest::{Block, Charset, Kind};
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use mime::Mime;
-use percent_encoding::percent_decode_str;
 use url::{Position, Url};
 
 use crate::decode::{charset, label, meta};
+use crate::element::{Base, ScriptElement, announce_frame, begin, handlers};
 use crate::markup::{Tag, parse};
-use crate::script_tag::{Type, script_type, with_loading};
+use crate::script_tag::Type;
 
 /// Events that every engine has handlers for. Any other `on…` attribute may be mere data.
 const CERTAIN_EVENTS: &str = "abort blur canplay change click contextmenu dblclick drag dragend dragover dragstart \
@@ -67,10 +65,11 @@ pub struct Findings {
 }
 
 impl<'a> Markup<'a> {
-    /// `None` if it nests too deep to be read.
+    /// `None` if it nests too deep, or repeats too much, to be read.
     pub fn parse(page: Content<'a>) -> Option<Self> {
-        let read =
-            |encoding: &'static Encoding| Some((encoding, parse(&encoding.decode(page.body).0)?));
+        let read = |encoding: &'static Encoding| {
+            Some((encoding, parse(&encoding.decode(page.body).0).ok()?))
+        };
         let stated = Encoding::for_bom(page.body)
             .map(|(encoding, _)| encoding)
             .or_else(|| page.encoding());
@@ -94,14 +93,11 @@ impl<'a> Markup<'a> {
             let mut walk = Walk {
                 document,
                 url,
-                base: None,
+                base: Base::new(url.clone()),
                 encoding,
                 requests: Vec::new(),
             };
-            if walk.document.needs_body() {
-                let _ = walk.document.check_body(self.body);
-            }
-            walk.document.decoded_as(charset(encoding));
+            begin(&walk.document, self.body, encoding);
             tags.iter().for_each(|tag| walk.visit(tag));
             walk.deliver(policy.manifest().blocks_of(url), files);
             walk.document.loaded();
@@ -127,7 +123,7 @@ impl<'a> Markup<'a> {
 struct Walk<'a> {
     document: Document,
     url: &'a Url,
-    base: Option<Url>,
+    base: Base,
     encoding: &'static Encoding,
     requests: Vec<Request<'a>>,
 }
@@ -140,61 +136,20 @@ struct Request<'a> {
 
 impl<'a> Walk<'a> {
     fn visit(&mut self, tag: &'a Tag) {
-        if tag.is_html("script") || tag.is_svg_script() {
-            self.script(tag);
+        self.base.meet(tag);
+        if let Some(script) = ScriptElement::read(tag, &self.base) {
+            let _ = script.announce(&self.document);
+            let module = script.kind == Type::Module;
+            self.requests
+                .extend(script.url.map(|url| Request { tag, url, module }));
         } else if tag.is_html("iframe") {
-            self.frame(tag);
-        } else if let Some(href) = tag
-            .get("href")
-            .filter(|_| tag.is_html("base") && self.base.is_none())
-        {
-            self.base = Some(self.url.join(href).unwrap_or_else(|_| self.url.clone()));
+            let _ = announce_frame(&self.document, tag, &self.base);
         }
-        for attribute in tag.new_attributes() {
-            if let Some(event) = attribute.name.local.strip_prefix("on") {
-                let is_certain = CERTAIN_EVENTS.split(' ').any(|certain| certain == event);
-                let handler = Handler::new(&attribute.name.local, &*attribute.value);
-                self.document.handler(tag, &handler.inert(!is_certain));
-            }
+        for (name, code) in handlers(tag) {
+            let is_certain = CERTAIN_EVENTS.split(' ').any(|event| event == &name[2..]);
+            self.document
+                .handler(tag, &Handler::new(name, code).inert(!is_certain));
         }
-    }
-
-    /// <https://html.spec.whatwg.org/#prepare-the-script-element>
-    fn script(&mut self, tag: &'a Tag) {
-        let (Some(kind), Some(code)) = (script_type(tag), tag.code()) else {
-            return;
-        };
-        let (module, is_map) = (kind == Type::Module, kind == Type::ImportMap);
-        let src = tag.get(if tag.is_svg_script() { "href" } else { "src" });
-        let url = src.filter(|_| !is_map).and_then(|src| self.resolve(src));
-        let script = match (src, &url) {
-            (_, Some(url)) => Script::external(url),
-            (None, _) if is_map && !code.is_empty() => Script::import_map(&*code),
-            (None, _) if !code.is_empty() => Script::inline(&*code),
-            _ => return,
-        };
-        let script = with_loading(script, tag, kind);
-        let _ = self.document.script(tag, &script);
-        self.requests
-            .extend(url.map(|url| Request { tag, url, module }));
-    }
-
-    /// <https://html.spec.whatwg.org/#process-the-iframe-attributes>
-    fn frame(&self, tag: &Tag) {
-        let blank = || Url::parse("about:blank").expect("it is a URL");
-        let url = tag
-            .get("src")
-            .and_then(|src| self.resolve(src))
-            .unwrap_or_else(blank);
-        let code = percent_decode_str(&url[Position::BeforePath..]).decode_utf8_lossy();
-        let frame = match tag.get("srcdoc") {
-            Some(markup) => Frame::srcdoc(markup),
-            None if url.scheme() == "javascript" => Frame::script(&*code),
-            None => Frame::link(&url),
-        };
-        let _ = self
-            .document
-            .frame(tag, &frame.sandbox(tag.get("sandbox").map(Sandbox::new)));
     }
 
     fn deliver(&self, blocks: &[Block], files: Files<'_>) {
@@ -242,14 +197,5 @@ impl<'a> Walk<'a> {
                 files(&resource, &mut |file| measure(Access::Readable, file));
             }
         }
-    }
-
-    fn resolve(&self, reference: &str) -> Option<Url> {
-        self.base
-            .as_ref()
-            .unwrap_or(self.url)
-            .join(reference)
-            .ok()
-            .filter(|_| !reference.is_empty())
     }
 }

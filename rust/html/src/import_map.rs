@@ -21,6 +21,20 @@ impl ImportMap {
         let Ok(map) = serde_json::from_str::<Map<String, Value>>(text) else {
             return false;
         };
+        // One part of the wrong type spoils the whole map.
+        let parts = ["imports", "scopes", "integrity"].map(|key| map.get(key));
+        let scopes = parts[1]
+            .and_then(Value::as_object)
+            .into_iter()
+            .flat_map(Map::values);
+        if !parts
+            .into_iter()
+            .flatten()
+            .chain(scopes)
+            .all(Value::is_object)
+        {
+            return false;
+        }
         add(&mut self.imports, map.get("imports"), base);
         for (prefix, rules) in map
             .get("scopes")
@@ -43,9 +57,17 @@ impl ImportMap {
         let as_url = url_like(specifier, base);
         let name = as_url.as_ref().map_or(specifier, Url::as_str);
         let scopes = prefixes(base.as_str()).filter_map(|prefix| self.scopes.get(prefix));
-        let rule = scopes
-            .chain([&self.imports])
-            .find_map(|rules| prefixes(name).find_map(|key| rules.get_key_value(key)));
+        // Only a bare specifier, or a URL with a special scheme, matches by its start.
+        let most_keys = if as_url.iter().all(Url::is_special) {
+            usize::MAX
+        } else {
+            1
+        };
+        let rule = scopes.chain([&self.imports]).find_map(|rules| {
+            prefixes(name)
+                .take(most_keys)
+                .find_map(|key| rules.get_key_value(key))
+        });
         let Some((key, target)) = rule else {
             return as_url;
         };

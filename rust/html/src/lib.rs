@@ -25,6 +25,7 @@
 
 mod check;
 mod decode;
+mod element;
 mod error;
 pub mod evidence;
 mod folder;

@@ -6,11 +6,15 @@ use std::rc::Rc;
 
 use html5ever::interface::{ElementFlags, NodeOrText, QuirksMode, TreeSink};
 use html5ever::tendril::{StrTendril, TendrilSink};
-use html5ever::{Attribute, ParseOpts, QualName, ns, parse_document};
+use html5ever::{Attribute, Namespace, ParseOpts, QualName, ns, parse_document};
 
 /// The parser's work for each tag grows with the depth. Browsers stop nesting at 512.
-pub(crate) const MAX_DEPTH: usize = 2048;
-/// How much is parsed between looks at the depth.
+const MAX_DEPTH: usize = 2048;
+/// The parser copies the attributes of unclosed formatting elements into each later paragraph, and
+/// each repeated `body` tag is announced with all the earlier ones. This many may come on top of one
+/// for each byte.
+const MAX_COPIED_ATTRIBUTES: usize = 100_000;
+/// How much is parsed between looks at the limits.
 const STEP_BYTES: usize = 16 << 10;
 
 /// <https://dom.spec.whatwg.org/#valid-shadow-host-name>, besides custom elements.
@@ -40,18 +44,28 @@ pub(crate) struct Tag {
     node: Rc<Node>,
     /// How many of the attributes were announced before.
     known: usize,
-    pub(crate) attributes: Vec<Attribute>,
+    attributes: Vec<Attribute>,
     pub(crate) line: u64,
 }
 
 impl Tag {
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
-        let found = self.attributes.iter().find(|one| &*one.name.local == name);
-        found.map(|one| &*one.value)
+        self.find(ns!(), name)
     }
 
-    pub(crate) fn new_attributes(&self) -> &[Attribute] {
-        &self.attributes[self.known..]
+    pub(crate) fn xlink_href(&self) -> Option<&str> {
+        self.find(ns!(xlink), "href")
+    }
+
+    fn find(&self, namespace: Namespace, name: &str) -> Option<&str> {
+        let is_it = |one: &&Attribute| one.name.ns == namespace && &*one.name.local == name;
+        self.attributes.iter().find(is_it).map(|one| &*one.value)
+    }
+
+    /// The local name and value of each attribute that was not announced before.
+    pub(crate) fn new_attributes(&self) -> impl Iterator<Item = (&str, &str)> {
+        let added = self.attributes[self.known..].iter();
+        added.map(|one| (&*one.name.local, &*one.value))
     }
 
     pub(crate) fn is_html(&self, name: &str) -> bool {
@@ -101,14 +115,17 @@ impl accjs_gate::Element for Tag {
     }
 }
 
-/// `None` if the markup nests deeper than [`MAX_DEPTH`].
-pub(crate) fn parse(mut text: &str) -> Option<Vec<Tag>> {
+/// A limit that markup passes, and what it counts.
+pub(crate) struct Excess(pub(crate) usize, pub(crate) &'static str);
+
+pub(crate) fn parse(mut text: &str) -> Result<Vec<Tag>, Excess> {
     let document = Node {
         state: Cell::new(State::Live),
         ..Node::default()
     };
     let sink = Sink {
         document: Rc::new(document),
+        most_attributes: text.len() + MAX_COPIED_ATTRIBUTES,
         ..Sink::default()
     };
     let mut parser = parse_document(sink, ParseOpts::default());
@@ -116,12 +133,19 @@ pub(crate) fn parse(mut text: &str) -> Option<Vec<Tag>> {
         let end = (STEP_BYTES..text.len()).find(|&end| text.is_char_boundary(end));
         let (step, rest) = text.split_at(end.unwrap_or(text.len()));
         parser.process(step.into());
-        if parser.tokenizer.sink.sink.deepest.get() > MAX_DEPTH {
-            return None;
+        let sink = &parser.tokenizer.sink.sink;
+        if sink.deepest.get() > MAX_DEPTH {
+            return Err(Excess(MAX_DEPTH, "levels of nested elements"));
+        }
+        if sink.attributes.get() > sink.most_attributes {
+            return Err(Excess(
+                MAX_COPIED_ATTRIBUTES,
+                "attributes that the parser copies",
+            ));
         }
         text = rest;
     }
-    Some(parser.finish())
+    Ok(parser.finish())
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -185,9 +209,18 @@ struct Sink {
     elements: Cell<u64>,
     line: Cell<u64>,
     deepest: Cell<usize>,
+    attributes: Cell<usize>,
+    most_attributes: usize,
 }
 
 impl Sink {
+    /// Counts attributes, and says whether there is room for them.
+    fn admits(&self, attributes: usize) -> bool {
+        self.attributes
+            .update(|count| count.saturating_add(attributes));
+        self.attributes.get() <= self.most_attributes
+    }
+
     fn connect(&self, node: &Rc<Node>, state: State, depth: usize) {
         node.depth.set(depth);
         self.deepest.set(self.deepest.get().max(depth));
@@ -246,6 +279,11 @@ impl TreeSink for Sink {
         attributes: Vec<Attribute>,
         flags: ElementFlags,
     ) -> Rc<Node> {
+        let attributes = if self.admits(attributes.len()) {
+            attributes
+        } else {
+            Vec::new()
+        };
         Rc::new(Node {
             id: self.elements.replace(self.elements.get() + 1),
             name: Some(name),
@@ -304,6 +342,9 @@ impl TreeSink for Sink {
     }
 
     fn add_attrs_if_missing(&self, element: &Rc<Node>, added: Vec<Attribute>) {
+        if !self.admits(element.attributes.borrow().len()) {
+            return;
+        }
         let mut attributes = element.attributes.take();
         let known = attributes.len();
         for attribute in added {

@@ -32,26 +32,32 @@ fn is_javascript(media_type: &str) -> bool {
     }
 }
 
+/// [SVG's script element](https://www.w3.org/TR/SVG2/interact.html#ScriptElement) ignores these.
+fn html_only<'t>(tag: &'t Tag, name: &str) -> Option<&'t str> {
+    tag.get(name).filter(|_| !tag.is_svg_script())
+}
+
 /// `None` for a script that no current browser runs.
 pub(crate) fn script_type(tag: &Tag) -> Option<Type> {
-    let word = |name| {
-        tag.get(name)
-            .map(|value| value.trim_ascii().to_ascii_lowercase())
-    };
-    let stated = match (tag.get("type"), tag.get("language")) {
+    if !tag.is_html("script") && !tag.is_svg_script() {
+        return None;
+    }
+    let word = |value: &str| value.trim_ascii().to_ascii_lowercase();
+    let stated = match (tag.get("type"), html_only(tag, "language")) {
         (Some(""), _) | (None, None | Some("")) => "text/javascript".to_owned(),
         (None, Some(language)) => format!("text/{}", language.to_ascii_lowercase()),
-        (Some(_), _) => word("type")?,
+        (Some(stated), _) => word(stated),
     };
-    let awaits_event = word("for")
-        .zip(word("event"))
+    let awaits_event = html_only(tag, "for")
+        .map(word)
+        .zip(html_only(tag, "event").map(word))
         .is_some_and(|(target, event)| {
             target != "window" || !matches!(&*event, "onload" | "onload()")
         });
     match &*stated {
         "module" => Some(Type::Module),
         "importmap" => Some(Type::ImportMap),
-        _ if awaits_event || tag.get("nomodule").is_some() => None,
+        _ if awaits_event || html_only(tag, "nomodule").is_some() => None,
         other => is_javascript(other).then_some(Type::Classic),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use accjs_manifest::{Algorithm, Block, Charset, Digest, FrameSource, Kind, Trust};
+use accjs_manifest::{Algorithm, Block, Charset, Digest, FrameSource, Kind, Manifest, Trust};
 use url::Url;
 
 use super::Options;
@@ -19,6 +19,8 @@ pub(super) struct Revision<'a> {
     /// The present hash of each file that a kept block names: `None` if it is gone.
     hashes: HashMap<Url, Option<Digest>>,
     kept: usize,
+    /// Each list repeats the included files, so the count can pass the limit by far.
+    written: usize,
 }
 
 /// What makes two blocks, one from each release, the same thing.
@@ -41,6 +43,7 @@ impl<'a> Revision<'a> {
             walk,
             hashes: HashMap::new(),
             kept: 0,
+            written: 0,
         }
     }
 
@@ -102,6 +105,11 @@ impl<'a> Revision<'a> {
         sort_and_merge(&mut dynamics);
         self.kept += dynamics.len() - fresh;
         statics.append(&mut dynamics);
+        self.written += statics.len();
+        if self.written > Manifest::MAX_BLOCKS {
+            let name = "the manifest".to_owned();
+            return Err(Error::TooLarge(name, Manifest::MAX_BLOCKS, "blocks"));
+        }
         *blocks = statics;
         Ok(())
     }

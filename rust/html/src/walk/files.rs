@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use accjs_gate::{Access, Measurement, Response};
-use accjs_manifest::{Block, Charset, Digest, Trust};
+use accjs_manifest::{Charset, Digest, Trust};
 use encoding_rs::{Encoding, UTF_8};
 use url::Url;
 
@@ -71,10 +71,6 @@ impl Walk<'_> {
             Answer::Unknown => Cause::Unknown,
         };
         let src = bare(url);
-        let may_assert = |block: &&Block| {
-            let is_for_this = block.src.iter().all(|declared| bare(declared) == src);
-            block.kind.is_script_file() && block.trust == Trust::Assert && is_for_this
-        };
         match cause {
             _ if self.policy.is_none() => {
                 let gap = || Gap {
@@ -89,7 +85,7 @@ impl Walk<'_> {
                     .insert(spot.note("absent", format!("{url} is not there")));
                 return Ok(Delivery::Failed);
             }
-            Cause::Unknown if page.blocks.iter().any(may_assert) => {
+            Cause::Unknown if page.declared().strictest(false, url) == Some(Trust::Assert) => {
                 self.notes.insert(spot.note(
                     "not_read",
                     format!("{url} is not at hand, so its hash is not checked"),

@@ -1,10 +1,11 @@
 //! [Frames](https://html.spec.whatwg.org/#process-the-iframe-attributes), and the documents in them.
 
-use accjs_gate::{Arrival, Element, Frame};
-use accjs_manifest::{Block, Kind, Manifest, Sandbox, Trust};
+use accjs_gate::{Arrival, Element};
+use accjs_manifest::{Manifest, Trust};
 use url::Url;
 
-use super::{Page, Walk, javascript_code};
+use super::{Page, Walk};
+use crate::element::{Base, announce_frame, sandbox};
 use crate::markup::Tag;
 use crate::note::Spot;
 use crate::source::{bare, fetch};
@@ -13,53 +14,22 @@ use crate::{Answer, Error, Resource};
 /// Frames that hold frames multiply. Chromium allows a page this many.
 const MAX_FRAMES: usize = 1000;
 
-fn about(name: &str) -> Url {
-    Url::parse(&format!("about:{name}")).expect("it is a URL")
-}
-
-/// The blocks of `page` that may be for a frame at `url`.
-fn candidates<'a>(page: &Page<'a>, url: &Url) -> Vec<&'a Block> {
-    let is_for_this = |block: &&Block| {
-        block.kind == Kind::Iframe
-            && block
-                .src
-                .iter()
-                .all(|src| !src.has_host() || bare(src) == bare(url))
-    };
-    page.blocks.iter().copied().filter(is_for_this).collect()
-}
-
 impl<'a> Walk<'a> {
     pub(super) fn frame(&mut self, page: &Page<'a>, tag: &Tag, spot: &Spot) -> Result<(), Error> {
-        let url = tag
-            .get("src")
-            .and_then(|src| page.resolve(src))
-            .unwrap_or_else(|| about("blank"));
-        let (srcdoc, code) = (tag.get("srcdoc"), javascript_code(&url));
-        let frame = match (srcdoc, &code) {
-            (Some(markup), _) => Frame::srcdoc(markup),
-            (None, Some(code)) => Frame::script(&**code),
-            (None, None) => Frame::link(&url),
-        };
-        let is_allowed = page
-            .document
-            .frame(tag, &frame.sandbox(tag.get("sandbox").map(Sandbox::new)))
-            .allows();
+        let (verdict, url) = announce_frame(&page.document, tag, &page.base);
         self.collect(spot);
-        if !is_allowed {
+        if !verdict.allows() {
             return Ok(());
         }
-        if let Some(markup) = srcdoc {
+        if let Some(markup) = tag.get("srcdoc") {
             self.doubt_encoding(page, markup.is_ascii(), spot);
-            let url = about("srcdoc");
             let content =
                 Resource::new(url.clone(), Some("text/html;charset=utf-8"), markup.into());
             return self.enter(page, tag, &url, &content);
         }
         let is_ancestor =
             |held: &Url| held.as_str().split('#').next() == url.as_str().split('#').next();
-        let blocks = candidates(page, &url);
-        let is_blind = !blocks.is_empty() && blocks.iter().all(|block| block.trust == Trust::Blind);
+        let is_blind = page.declared().strictest(true, &url) == Some(Trust::Blind);
         if matches!(url.scheme(), "about" | "javascript")
             || is_blind
             || page.ancestry.iter().any(is_ancestor)
@@ -114,7 +84,7 @@ impl<'a> Walk<'a> {
             }
         }
         let url = &content.url;
-        let sandbox = tag.get("sandbox").map(Sandbox::new);
+        let sandbox = sandbox(tag);
         let allows = |token| sandbox.iter().all(|sandbox| sandbox.allows(token));
         let arrival = Arrival::new(requested, url, sandbox.clone());
         let document = self
@@ -123,15 +93,12 @@ impl<'a> Walk<'a> {
         let inherits = url.origin() == parent.origin && !parent.is_encoding_a_guess;
         let markup = self.decode(content, inherits.then_some(parent.encoding))?;
 
-        let nested = candidates(parent, requested)
-            .into_iter()
-            .filter_map(|block| block.manifest.as_ref());
         let mut page = Page::new(
             document,
             self.source.name(url),
             url,
             &markup,
-            nested.flatten().collect(),
+            parent.declared().inside_frame(requested),
         );
         page.ancestry.splice(..0, parent.ancestry.iter().cloned());
         if !url.has_host() {
@@ -139,7 +106,7 @@ impl<'a> Walk<'a> {
             page.blocks.extend(&parent.blocks);
         }
         if url.scheme() == "about" {
-            (page.base, page.origin) = (parent.base.clone(), parent.origin.clone());
+            (page.base, page.origin) = (Base::new(parent.base.url.clone()), parent.origin.clone());
         }
         self.load(
             page,

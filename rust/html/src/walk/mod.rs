@@ -1,23 +1,25 @@
 //! Loading pages without running them, and telling the gate what an engine would.
 
+mod declared;
 mod files;
 mod frames;
 mod modules;
 mod scripts;
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use accjs_gate::{Document, Gate, Handler, Policy};
 use accjs_manifest::{Block, Charset, Digest};
 use encoding_rs::Encoding;
-use html5ever::ns;
-use percent_encoding::percent_decode_str;
-use url::{Origin, Position, Url};
+use url::{Origin, Url};
 
+use self::declared::Declared;
 use self::files::Files;
 use crate::decode::{self, Decoded};
+use crate::element::{Base, ScriptElement, begin, handlers, javascript_code};
 use crate::import_map::ImportMap;
-use crate::markup::{MAX_DEPTH, Tag};
+use crate::markup::{Excess, Tag};
 use crate::note::Spot;
 use crate::{Answer, Error, Finding, Note, Resource, Source};
 
@@ -58,8 +60,7 @@ struct Page<'a> {
     file: String,
     /// The line of the `srcdoc` attribute that holds the document, if one does.
     held_at: Option<u64>,
-    base: Url,
-    has_base_element: bool,
+    base: Base,
     origin: Origin,
     encoding: &'static Encoding,
     is_encoding_a_guess: bool,
@@ -67,6 +68,7 @@ struct Page<'a> {
     ancestry: Vec<Url>,
     /// In a check, the blocks that may govern it.
     blocks: Vec<&'a Block>,
+    declared: OnceCell<Declared<'a>>,
     import_map: ImportMap,
     /// The modules whose imports have been followed, and those that script elements name.
     modules: HashSet<Url>,
@@ -88,13 +90,13 @@ impl<'a> Page<'a> {
             document,
             file,
             held_at: None,
-            base: url.clone(),
-            has_base_element: false,
+            base: Base::new(url.clone()),
             origin: url.origin(),
             encoding: markup.encoding,
             is_encoding_a_guess: markup.is_guess,
             ancestry: vec![url.clone()],
             blocks,
+            declared: OnceCell::new(),
             import_map: ImportMap::default(),
             modules: HashSet::new(),
             entry_modules: HashSet::new(),
@@ -103,29 +105,16 @@ impl<'a> Page<'a> {
         }
     }
 
+    fn declared(&self) -> &Declared<'a> {
+        self.declared.get_or_init(|| Declared::new(&self.blocks))
+    }
+
     fn spot(&self, line: u64) -> Spot {
         Spot {
             file: self.file.clone(),
             line: self.held_at.or(Some(line)),
         }
     }
-
-    fn resolve(&self, reference: &str) -> Option<Url> {
-        self.base
-            .join(reference)
-            .ok()
-            .filter(|_| !reference.is_empty())
-    }
-}
-
-/// <https://html.spec.whatwg.org/#evaluate-a-javascript:-url>
-fn javascript_code(url: &Url) -> Option<String> {
-    let code = || {
-        percent_decode_str(&url[Position::BeforePath..])
-            .decode_utf8_lossy()
-            .into_owned()
-    };
-    (url.scheme() == "javascript").then(code)
 }
 
 impl<'a> Walk<'a> {
@@ -178,14 +167,9 @@ impl<'a> Walk<'a> {
     }
 
     fn decode(&self, page: &Resource, parent: Option<&'static Encoding>) -> Result<Decoded, Error> {
-        let too_deep = || {
-            Error::TooLarge(
-                self.source.name(&page.url),
-                MAX_DEPTH,
-                "levels of nested elements",
-            )
-        };
-        decode::page(page, self.served_as, parent).ok_or_else(too_deep)
+        decode::page(page, self.served_as, parent).map_err(|Excess(limit, unit)| {
+            Error::TooLarge(self.source.name(&page.url), limit, unit)
+        })
     }
 
     fn load(&mut self, mut page: Page<'a>, body: &[u8], tags: &[Tag]) -> Result<(), Error> {
@@ -193,27 +177,16 @@ impl<'a> Walk<'a> {
             file: page.file.clone(),
             line: page.held_at,
         };
-        if page.document.needs_body() {
-            let _ = page.document.check_body(body);
-        }
-        page.document.decoded_as(decode::charset(page.encoding));
+        begin(&page.document, body, page.encoding);
         self.collect(&whole);
         let mut deferred = Vec::new();
         for tag in tags {
             let spot = page.spot(tag.line);
-            if tag.is_html("script") || tag.is_svg_script() {
-                deferred.extend(self.script(&mut page, tag, &spot)?);
+            page.base.meet(tag);
+            if let Some(script) = ScriptElement::read(tag, &page.base) {
+                deferred.extend(self.script(&mut page, script, &spot)?);
             } else if tag.is_html("iframe") {
                 self.frame(&page, tag, &spot)?;
-            } else if tag.is_html("base")
-                && !page.has_base_element
-                && let Some(href) = tag.get("href")
-            {
-                let base = page
-                    .resolve(href)
-                    .filter(|base| !matches!(base.scheme(), "data" | "javascript"));
-                page.base = base.unwrap_or(page.base);
-                page.has_base_element = true;
             } else if ["object", "embed", "frame"]
                 .iter()
                 .any(|name| tag.is_html(name))
@@ -234,12 +207,12 @@ impl<'a> Walk<'a> {
     }
 
     fn attributes(&mut self, page: &Page<'_>, tag: &Tag, spot: &Spot) {
-        for attribute in tag.new_attributes() {
-            let (name, value) = (&*attribute.name.local, &*attribute.value);
-            if name.starts_with("on") && attribute.name.ns == ns!() {
-                page.document.handler(tag, &Handler::new(name, value));
-                self.doubt_encoding(page, value.is_ascii(), spot);
-            } else if matches!(name, "href" | "action" | "formaction")
+        for (name, code) in handlers(tag) {
+            page.document.handler(tag, &Handler::new(name, code));
+            self.doubt_encoding(page, code.is_ascii(), spot);
+        }
+        for (name, value) in tag.new_attributes() {
+            if matches!(name, "href" | "action" | "formaction")
                 && let Some(code) = Url::parse(value).ok().as_ref().and_then(javascript_code)
             {
                 page.document.link(tag, &*code);

@@ -2,16 +2,16 @@
 
 use std::rc::Rc;
 
-use accjs_gate::Script;
 use accjs_manifest::{Digest, Load};
 use url::Url;
 
 use super::files::{Delivery, Request};
 use super::modules::Importer;
 use super::{Page, Walk};
+use crate::element::ScriptElement;
 use crate::markup::Tag;
 use crate::note::Spot;
-use crate::script_tag::{Type, load, script_type, with_loading};
+use crate::script_tag::{Type, load};
 use crate::{Error, decode, javascript};
 
 /// A script that the gate has been told of, and that has yet to run.
@@ -25,14 +25,9 @@ pub(super) struct Prepared<'t> {
 
 /// The one hash that an `integrity` attribute demands, if it leaves no choice.
 fn sole_digest(integrity: &str) -> Option<Digest> {
-    let digests: Vec<Digest> = integrity
-        .split_ascii_whitespace()
-        .filter_map(|word| word.parse().ok())
-        .collect();
-    let strongest = *digests.iter().max()?;
-    let is_rival =
-        |other: &Digest| other.algorithm() == strongest.algorithm() && *other != strongest;
-    (!digests.iter().any(is_rival)).then_some(strongest)
+    let mut digests = Digest::from_integrity(integrity);
+    digests.dedup();
+    digests.pop().filter(|_| digests.is_empty())
 }
 
 impl Walk<'_> {
@@ -40,34 +35,20 @@ impl Walk<'_> {
     pub(super) fn script<'t>(
         &mut self,
         page: &mut Page<'_>,
-        tag: &'t Tag,
+        script: ScriptElement<'t>,
         spot: &Spot,
     ) -> Result<Option<Prepared<'t>>, Error> {
-        let (Some(kind), Some(code)) = (script_type(tag), tag.code()) else {
-            return Ok(None);
-        };
-        let src = tag.get(if tag.is_svg_script() { "href" } else { "src" });
-        let url = src.and_then(|src| page.resolve(src));
-        let script = match (src, &url, kind) {
-            (_, Some(url), Type::Classic | Type::Module) => Script::external(url),
-            (Some(_), ..) => return Ok(None),
-            _ if code.is_empty() => return Ok(None),
-            (.., Type::ImportMap) => Script::import_map(&*code),
-            _ => Script::inline(&*code),
-        };
-        let is_module = kind == Type::Module;
-        let script = with_loading(script, tag, kind);
-        if !page
-            .document
-            .script(
-                tag,
-                &script.integrity(tag.get("integrity").unwrap_or_default()),
-            )
-            .allows()
-        {
+        if !script.announce(&page.document).allows() {
             return Ok(None);
         }
-        self.doubt_encoding(page, src.unwrap_or(&code).is_ascii(), spot);
+        let ScriptElement {
+            tag,
+            kind,
+            url,
+            text: code,
+        } = script;
+        let is_module = kind == Type::Module;
+        self.doubt_encoding(page, code.is_ascii(), spot);
         if tag.is_svg_script() {
             self.notes.insert(spot.note(
                 "svg_script",
@@ -75,10 +56,10 @@ impl Walk<'_> {
             ));
         }
         if kind == Type::ImportMap {
-            if !page.import_map.merge(&code, &page.base) {
+            if !page.import_map.merge(&code, &page.base.url) {
                 self.notes.insert(spot.note(
                     "import_map",
-                    "the import map is not a JSON object, so browsers ignore it",
+                    "the import map is malformed, so browsers ignore it",
                 ));
             }
             start(page, tag);
@@ -88,7 +69,7 @@ impl Walk<'_> {
         let prepared = Prepared {
             tag,
             is_module,
-            base: page.base.clone(),
+            base: page.base.url.clone(),
             url,
             code,
         };
