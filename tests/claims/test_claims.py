@@ -157,22 +157,20 @@ def test_what_the_client_or_a_third_party_left_out_is_no_fault(deployment, clien
 
 def test_a_declared_document_at_another_address_is_no_fault(deployment, client):
     frame = {"seq": 0, "type": "iframe", "trust": "assert", "src": "/frame.html", "manifest": [inline(0, "frame()")]}
-    files = {
-        "about/index.html": '<iframe src="/frame.html"></iframe>',
-        "frame.html": "<script>frame()</script>",
-        "proof.html": "No code",
+    pages = {
+        **dict.fromkeys(["/about/", "/about/index.html", "/%61bout/"], '<iframe src="/frame.html"></iframe>'),
+        **dict.fromkeys(["/frame.html", "/fr%61me.html"], "<script>frame()</script>"),
+        "/proof.html": "No code",
+        "/deep/link": PAGE,
     }
-    write_files(deployment.site, files)
     deployment.release(scope="prefix", pages={"/about/": {"contents": [frame]}})
-    server = deployment.serve("--fallback", "index.html")
-    paths = ["/about/", "/about/index.html", "/%61bout/", "/frame.html", "/fr%61me.html", "/proof.html", "/deep/link"]
-    for path in paths:
-        page = client.ask(server.port, path)
-        assert page.response.status == 200 and judge(deployment, page) == "unfounded", path
-    for name in ["index.html", *files]:
-        write_files(deployment.site, {name: files.get(name, PAGE) + "<script>steal()</script>"})
-    for path in paths:
-        assert judge(deployment, client.ask(server.port, path)) == "upheld", path
+    with Origin() as origin:
+        server = deployment.serve(source=origin.url)
+        for added, expected in [("", "unfounded"), ("<script>steal()</script>", "upheld")]:
+            origin.replies = {path: reply((markup + added).encode()) for path, markup in pages.items()}
+            for path in pages:
+                page = client.ask(server.port, path)
+                assert page.response.status == 200 and judge(deployment, page) == expected, path
 
 
 def test_markup_is_read_as_a_browser_reads_it(deployment, client):
