@@ -61,7 +61,7 @@ class Reply:
 
 
 class Server:
-    """A log or a witness. It is listening once `start` returns."""
+    """A log, a witness or a web server. It is listening once `start` returns."""
 
     def __init__(self, arguments: list[object], errors: Path, environment: Mapping[str, str]) -> None:
         self.command = [str(ACCJS), *map(str, arguments)]
@@ -138,6 +138,14 @@ class Bench:
 
     def witness(self, *options: object) -> Server:
         return self.start(["witness", "--pki", self.pki, "--state", self.folder / "witness", *options], {})
+
+    def web(self) -> Server:
+        """`accjs serve`, with a page at /health as the other servers have."""
+        log, signed, site = self.log(db=self.folder / "web.db"), self.sign("1"), self.folder / "site"
+        log.add(signed)
+        site.mkdir()
+        (site / "health").write_text("ok")
+        return self.start(["serve", site, "--pki", self.pki, "--manifest", signed, "--log", log.url], {})
 
     def start(self, arguments: list[object], environment: Mapping[str, str]) -> Server:
         server = Server(arguments, self.folder / f"server-{len(self.servers)}.err", environment)

@@ -1,4 +1,4 @@
-"""The log and the witness keep serving through slow, oversized, malformed and numerous requests."""
+"""The log, the witness and `serve` keep serving through slow, oversized, malformed and numerous requests."""
 
 import contextlib
 import re
@@ -9,16 +9,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from log.harness import PATIENCE, accjs
+from log.harness import PATIENCE, accjs, wait_until
 
 
 def post(path, *headers):
     return "\r\n".join([f"POST {path} HTTP/1.1", "host: server", *headers, "", ""]).encode()
 
 
-@pytest.fixture(params=["log", "witness"])
+@pytest.fixture(params=["log", "witness", "web"])
 def target(request, bench):
-    return (bench.log(), "/add") if request.param == "log" else (bench.witness(), "/add-checkpoint")
+    """A server, and the path at which it takes a body."""
+    return getattr(bench, request.param)(), {"log": "/add", "witness": "/add-checkpoint", "web": "/"}[request.param]
 
 
 def first_answer(server, *parts):
@@ -32,16 +33,17 @@ def first_answer(server, *parts):
 
 def test_oversized_requests_are_refused(target):
     server, path = target
-    assert first_answer(server, post(path, "content-length: 99999999999")) == b"HTTP/1.1 413"
+    refusal = b"HTTP/1.1 405" if path == "/" else b"HTTP/1.1 413"
+    assert first_answer(server, post(path, "content-length: 99999999999")) == refusal
     chunks = [b"100000\r\n" + bytes(0x100000) + b"\r\n"] * 34
-    assert first_answer(server, post(path, "transfer-encoding: chunked"), *chunks) == b"HTTP/1.1 413"
+    assert first_answer(server, post(path, "transfer-encoding: chunked"), *chunks) == refusal
     assert first_answer(server, post(path, "x: " + "x" * 1_000_000)) == b"HTTP/1.1 431"
     assert first_answer(server, b"\x16\x03\x01 nonsense\r\n\r\n") == b"HTTP/1.1 400"
     assert server.request("/health").status == 200
 
 
 def test_trickled_requests_are_cut_off_while_others_are_served(bench):
-    servers = {bench.log(): "/add", bench.witness(): "/add-checkpoint"}
+    servers = {bench.log(): "/add", bench.witness(): "/add-checkpoint", bench.web(): "/"}
     with contextlib.ExitStack() as stack:
         silent = [stack.enter_context(server.connect()) for server in (*servers, bench.log("--tls"))]
         trickling = []
@@ -98,6 +100,17 @@ def test_a_flood_of_submissions_is_answered_one_by_one(bench):
     assert log.size() == 1 and log.errors.read_text() == ""
 
 
+def test_a_flood_of_submitters_who_hang_up_leaves_the_log_working(bench):
+    log, body = bench.log(), bench.sign("1").read_bytes()
+    for number in range(1500):
+        with log.connect() as client:
+            client.sendall(post("/add", f"content-length: {len(body)}") + body)
+        if number % 100 == 0:
+            assert log.request("/health").status == 200
+    honest = bench.sign("2")
+    wait_until(lambda: log.add(honest).status == 200)
+
+
 def test_odd_paths_reach_nothing(bench):
     log, witness = bench.log(), bench.witness()
     log.add(bench.sign("1"))
@@ -113,6 +126,6 @@ def test_odd_paths_reach_nothing(bench):
 
 
 def test_servers_listen_on_loopback_unless_told_otherwise(bench):
-    assert bench.log().url.startswith("http://127.0.0.1:")
-    for command in (["log", "serve"], ["witness"]):
+    for server, command in [(bench.log(), ["log", "serve"]), (bench.witness(), ["witness"]), (bench.web(), ["serve"])]:
+        assert server.url.startswith("http://127.0.0.1:")
         assert "[default: 127.0.0.1:" in accjs(*command, "--help").stdout

@@ -89,6 +89,18 @@ def test_a_witness_that_cannot_save_does_not_cosign(bench, disk):
     assert submit(witness, 0, checkpoint).status == 200
 
 
+def test_a_flood_of_the_last_checkpoint_is_answered_without_the_disk(bench, disk):
+    checkpoint, _ = grow(bench, bench.log(), "1")
+    witness = bench.start(["witness", "--pki", bench.pki, "--state", bench.folder / "witness"], disk.environment)
+    assert submit(witness, 0, checkpoint).status == 200
+    disk.begin("unsynced")
+    try:
+        with ThreadPoolExecutor(64) as pool:
+            assert set(pool.map(lambda _: submit(witness, 1, checkpoint).status, range(200))) == {200}
+    finally:
+        disk.end("unsynced")
+
+
 def test_replicas_staple_what_their_witness_cosigned(bench, go, db):
     demand_witness(bench)
     witness = bench.witness()

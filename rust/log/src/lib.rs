@@ -33,6 +33,7 @@ mod monitor;
 pub mod server;
 mod store;
 mod tile;
+mod turns;
 mod upload;
 mod warnings;
 mod wire;

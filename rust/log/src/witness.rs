@@ -17,6 +17,7 @@ use axum::routing::{get, post};
 use parking_lot::Mutex;
 use tlog_tiles::{EMPTY_HASH, Hash};
 
+use crate::turns::Turns;
 use crate::upload::Memory;
 use crate::warnings::Warnings;
 use crate::wire::sha256;
@@ -24,6 +25,8 @@ use crate::wire::sha256;
 const MAX_PROOF_HASHES: usize = 63;
 const MAX_REQUEST_BYTES: usize = Checkpoint::MAX_BYTES + 4096;
 const UPLOAD_MEMORY: usize = 16 * 1024 * 1024;
+/// Requests that are worked on at once. Most of their time goes to waiting for the disk.
+const WORKERS: usize = 16;
 
 /// Cosigns a log's checkpoints, as long as each extends the one before.
 ///
@@ -35,6 +38,7 @@ pub struct Witness {
     /// By the hash of the origin. A log's lock is held from the check of a checkpoint to its saving.
     latest: HashMap<String, Mutex<Option<Checkpoint>>>,
     uploads: Memory,
+    workers: Turns,
     warnings: Warnings,
     /// Two processes on one folder could each cosign one side of a fork.
     _lock: File,
@@ -67,6 +71,7 @@ impl Witness {
             folder: folder.to_owned(),
             latest,
             uploads: Memory::new(UPLOAD_MEMORY),
+            workers: Turns::new(WORKERS),
             warnings: Warnings::default(),
             _lock: lock,
         })
@@ -115,8 +120,18 @@ impl Witness {
         }
 
         let line = self.key.cosign(&mut checkpoint, SystemTime::now());
+        // We could not read it back, and so would not start again for any log.
+        if checkpoint.as_str().len() > Checkpoint::MAX_BYTES {
+            return Err(Refusal::Malformed(
+                "the checkpoint leaves no room for a cosignature",
+            ));
+        }
+        // Anyone can send the last checkpoint again. That must not keep the disk busy.
+        let is_saved = latest.is_some() && checkpoint.size() == size;
         let path = self.folder.join(name);
-        if let Err(error) = accjs_host::files::replace(&path, checkpoint.as_str().as_bytes()) {
+        if !is_saved
+            && let Err(error) = accjs_host::files::replace(&path, checkpoint.as_str().as_bytes())
+        {
             self.warnings
                 .warn(format_args!("cannot write {}: {error}", path.display()));
             return Err(Refusal::Storage);
@@ -131,7 +146,8 @@ async fn add_checkpoint(State(witness): State<Arc<Witness>>, body: Body) -> Resp
         Ok(upload) => upload,
         Err(error) => return (error.status(), format!("{error}\n")).into_response(),
     };
-    let added = tokio::task::spawn_blocking(move || witness.add(&request)).await;
+    let worker = witness.clone();
+    let added = witness.workers.run(move || worker.add(&request)).await;
     added.unwrap_or(Err(Refusal::Storage)).into_response()
 }
 
@@ -140,9 +156,12 @@ async fn latest_checkpoint(
     extract::Path(origin): extract::Path<String>,
 ) -> Response {
     // The lock may be held across a write to disk.
-    let latest = tokio::task::spawn_blocking(move || witness.latest.get(&origin)?.lock().clone());
+    let worker = witness.clone();
+    let latest = witness
+        .workers
+        .run(move || worker.latest.get(&origin)?.lock().clone());
     match latest.await {
-        Ok(Some(checkpoint)) => checkpoint.as_str().to_owned().into_response(),
+        Some(Some(checkpoint)) => checkpoint.as_str().to_owned().into_response(),
         _ => (StatusCode::NOT_FOUND, "nothing is cosigned for this log\n").into_response(),
     }
 }
@@ -206,5 +225,41 @@ fn load(path: &Path, origin: &str) -> io::Result<Option<Checkpoint>> {
             "{} is damaged; it should hold the last checkpoint of {origin}",
             path.display()
         ))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use accjs_trust::staple::LogKey;
+    use base64::prelude::*;
+    use ring::signature::Ed25519KeyPair;
+
+    use super::*;
+
+    /// A request to cosign an empty tree, in a checkpoint that an extension line pads to `bytes`.
+    fn padded_request(log: &LogKey, bytes: usize) -> Vec<u8> {
+        let secret = log.to_secret();
+        let seed = BASE64_STANDARD.decode(secret.splitn(5, '+').last().unwrap());
+        let pair = Ed25519KeyPair::from_seed_unchecked(&seed.unwrap()[1..]).unwrap();
+        let plain = log.checkpoint(0, EMPTY_HASH.0);
+        let (text, line) = plain.as_str().split_once("\n\n").unwrap();
+        let (name, signature) = line.trim_end().rsplit_once(' ').unwrap();
+        let text = format!("{text}\n{}\n", "x".repeat(bytes - plain.as_str().len() - 1));
+        let id = &BASE64_STANDARD.decode(signature).unwrap()[..4];
+        let signature = BASE64_STANDARD.encode([id, pair.sign(text.as_bytes()).as_ref()].concat());
+        format!("old 0\n\n{text}\n{name} {signature}\n").into_bytes()
+    }
+
+    #[test]
+    fn no_log_can_make_it_save_what_it_cannot_read_back() {
+        let log = LogKey::generate("log.example").unwrap();
+        let policy = LogPolicy::parse(&format!("log {}\nquorum none", log.verifier_key())).unwrap();
+        let key = WitnessKey::generate("witness.example").unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        let open = || Witness::open(key.clone(), policy.clone(), folder.path()).unwrap();
+        let cosigns = |bytes| open().add(&padded_request(&log, bytes)).is_ok();
+        assert!(!cosigns(Checkpoint::MAX_BYTES));
+        assert!(cosigns(Checkpoint::MAX_BYTES - 200));
+        open();
     }
 }

@@ -263,6 +263,31 @@ fn a_cosignature_on_another_tree_is_a_bad_signature() {
 }
 
 #[test]
+fn a_checkpoint_is_read_as_its_specification_says() {
+    let key = log_key();
+    let policy = MemoryLog::new(key.clone()).policy();
+    let signed = key.checkpoint(7, [1; 32]);
+    let note = signed.as_str();
+    let parse = |note: &str| Checkpoint::parse(note.as_bytes());
+    assert!(parse(&note.replace("\n\n", "\nextension\n\n")).is_ok());
+    for (from, to) in [
+        ("\n\n", "\n\nextension\n\n"),
+        ("\n\n", "\n\n\n"),
+        ("\n\n", "\n\x1b\n\n"),
+        ("\n7\n", "\n07\n"),
+        ("\n7\n", "\n+7\n"),
+        ("=\n\n", "\n\n"),
+        ("log.example\n", "\n"),
+        ("— ", "- "),
+    ] {
+        assert!(parse(&note.replace(from, to)).is_err(), "{to:?}");
+    }
+    let large = |number| format!("— w{number}.example {}\n", "A".repeat(6800));
+    let crowded = note.to_owned() + &(0..15).map(large).collect::<String>();
+    assert_eq!(parse(&crowded).unwrap().verify(&policy), Ok(()));
+}
+
+#[test]
 fn a_faulty_policy_names_its_line() {
     let (log, w) = (
         log_key().verifier_key().to_string(),

@@ -136,7 +136,7 @@ impl LogClient {
     }
 
     /// Fetches the staple of whichever release is the latest for a manifest's `url`, unverified.
-    pub fn latest_staple(&self, url: &str) -> Result<Staple, ClientError> {
+    fn latest_staple(&self, url: &str) -> Result<Staple, ClientError> {
         let staple = match self.get("staple", &[("url", url)], Staple::MAX_BYTES) {
             Err(ClientError::Refused { code, .. }) if code == wire::NOT_LOGGED => {
                 return Err(ClientError::NotLogged(None));
@@ -196,7 +196,11 @@ impl LogClient {
     }
 
     /// Fetches the signed manifest that was submitted for `entry`, checked against its hash.
-    pub fn exchange(&self, index: u64, entry: &Entry) -> Result<SignedManifest, ClientError> {
+    pub(crate) fn exchange(
+        &self,
+        index: u64,
+        entry: &Entry,
+    ) -> Result<SignedManifest, ClientError> {
         let exchange = self.get(
             &format!("entry/{index}/exchange"),
             &[],
@@ -211,7 +215,7 @@ impl LogClient {
     }
 
     /// Fetches the chain under which the log accepted an entry.
-    pub fn chain(&self, index: u64) -> Result<Chain, ClientError> {
+    pub(crate) fn chain(&self, index: u64) -> Result<Chain, ClientError> {
         let chain = self.get(&format!("entry/{index}/chain"), &[], Chain::MAX_SIZE)?;
         Ok(Chain::from_cbor(&chain)?)
     }

@@ -42,7 +42,7 @@ impl<'a> Request<'a> {
     }
 
     /// A POST that may take 30 seconds.
-    pub fn post(url: &'a Url, body: &'a [u8], max_bytes: usize) -> Self {
+    pub(crate) fn post(url: &'a Url, body: &'a [u8], max_bytes: usize) -> Self {
         Self {
             body: Some(body),
             ..Self::get(url, max_bytes)

@@ -7,6 +7,7 @@ mod reads;
 mod refusal;
 mod sequencer;
 mod submit;
+mod verifier;
 
 use std::num::NonZero;
 use std::sync::Arc;
@@ -18,19 +19,21 @@ use accjs_trust::staple::LogKey;
 use accjs_trust::{Roots, SignedManifest};
 use axum::Router;
 use axum::routing::{get, post};
-use tokio::sync::Semaphore;
+use parking_lot::Mutex;
 use tokio::time::timeout;
 
 use crate::store::{Database, StoreError};
+use crate::turns::Turns;
 use crate::upload::Memory;
 pub use cosigning::Witnesses;
 use ledger::Ledger;
 use metrics::Metrics;
 use refusal::Refusal;
-use sequencer::{Job, Sequencer};
+use sequencer::{Sequencer, Unverified};
+use verifier::{Upload, Verifier};
 
 const DEFAULT_STAPLE_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
-/// More than there can be connections, so that the queue fills only if submitters hang up.
+/// More than there can be connections, so that a queue fills only if submitters hang up.
 const MAX_QUEUED: usize = 1024;
 /// Database connections for reading. Writing and cosigning take one more each.
 const READERS: usize = 8;
@@ -80,17 +83,25 @@ impl LogConfig {
         )?);
         let metrics = Arc::new(Metrics::default());
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
-        let verifiers = Arc::new(Semaphore::new(cores));
+        let unverified = Unverified::default();
 
-        let (queue, jobs) = mpsc::sync_channel(MAX_QUEUED);
+        let (queue, uploads) = mpsc::sync_channel(MAX_QUEUED);
+        let (verified, jobs) = mpsc::sync_channel(MAX_QUEUED);
         let (grown, growth) = mpsc::sync_channel(1);
         let sequencer = Sequencer {
             ledger: ledger.clone(),
             metrics: metrics.clone(),
-            verifiers: verifiers.clone(),
+            unverified: unverified.clone(),
             grown,
         };
         let mut threads = vec![thread::spawn(move || sequencer.run(&jobs, MAX_QUEUED))];
+        let verifier = Verifier {
+            roots: Arc::new(self.roots),
+            uploads: Arc::new(Mutex::new(uploads)),
+            sequencer: verified,
+        };
+        let verifiers = std::iter::repeat_n(verifier, cores);
+        threads.extend(verifiers.map(|verifier| thread::spawn(move || verifier.run())));
         if let Some(witnesses) = self.witnesses {
             let (ledger, metrics) = (ledger.clone(), metrics.clone());
             threads.push(thread::spawn(move || {
@@ -100,9 +111,8 @@ impl LogConfig {
         Ok(routes().with_state(Arc::new(Service {
             ledger,
             metrics,
-            roots: Arc::new(self.roots),
-            verifiers,
-            readers: Arc::new(Semaphore::new(READERS)),
+            unverified,
+            readers: Turns::new(READERS),
             uploads: Memory::new(TRANSFER_MEMORY),
             downloads: Memory::new(TRANSFER_MEMORY),
             queue,
@@ -129,13 +139,11 @@ fn routes() -> Router<Arc<Service>> {
 struct Service {
     ledger: Arc<Ledger>,
     metrics: Arc<Metrics>,
-    roots: Arc<Roots>,
-    /// Signature checks and reads take turns apart, so that a flood of one cannot starve the other.
-    verifiers: Arc<Semaphore>,
-    readers: Arc<Semaphore>,
+    unverified: Unverified,
+    readers: Turns,
     uploads: Memory,
     downloads: Memory,
-    queue: SyncSender<Job>,
+    queue: SyncSender<Upload>,
     /// After `queue`, since dropping that is what ends them.
     _threads: Threads,
 }
@@ -146,41 +154,16 @@ impl Service {
         work: impl FnOnce(&Ledger) -> Result<T, StoreError> + Send + 'static,
     ) -> Result<T, Refusal> {
         let ledger = self.ledger.clone();
-        let reading = timeout(
-            STORAGE_TIMEOUT,
-            in_turn(&self.readers, move || work(&ledger)),
-        );
+        let reading = timeout(STORAGE_TIMEOUT, self.readers.run(move || work(&ledger)));
         reading
             .await
-            .map_err(|_| Refusal::busy())??
+            .map_err(|_| Refusal::busy())?
+            .ok_or_else(Refusal::internal)?
             .map_err(|error| {
                 self.metrics.storage_failed(&error);
                 Refusal::storage(&error)
             })
     }
-}
-
-/// Runs blocking work once a turn is free. The turn is held to the end even if the peer hangs up.
-async fn in_turn<T: Send + 'static>(
-    turns: &Arc<Semaphore>,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, Refusal> {
-    let turn = turns
-        .clone()
-        .acquire_owned()
-        .await
-        .map_err(|_| Refusal::busy())?;
-    let task = tokio::task::spawn_blocking(move || {
-        let _turn = turn;
-        work()
-    });
-    task.await.map_err(|_| {
-        Refusal::new(
-            axum::http::StatusCode::INTERNAL_SERVER_ERROR,
-            "internal",
-            "the log failed",
-        )
-    })
 }
 
 struct Threads(Vec<JoinHandle<()>>);

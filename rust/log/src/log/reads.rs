@@ -122,14 +122,19 @@ pub(super) async fn latest(
     query: Result<Query<Lookup>, QueryRejection>,
 ) -> Answer {
     let url = lookup(query)?.url;
-    let latest = service.read(move |ledger| ledger.pool.with(|tables| tables.latest(url.as_str())));
-    let (index, _) = latest.await?.ok_or_else(Refusal::not_logged)?;
-    let exchange =
-        service.download(move |ledger| ledger.pool.with(|tables| tables.exchange(index)));
+    let latest = service.read(move |ledger| {
+        ledger
+            .pool
+            .with(|tables| match tables.latest(url.as_str())? {
+                Some((index, _)) => Ok(Some((index, tables.exchange(index)?))),
+                None => Ok(None),
+            })
+    });
+    let (index, exchange) = latest.await?.ok_or_else(Refusal::not_logged)?;
     let location = [(header::CONTENT_LOCATION, format!("entry/{index}/exchange"))];
     Ok((
         location,
-        reply(SignedManifest::MEDIA_TYPE, MUTABLE, exchange.await?),
+        reply(SignedManifest::MEDIA_TYPE, MUTABLE, service.hold(exchange)?),
     )
         .into_response())
 }
@@ -249,7 +254,11 @@ impl Service {
         &self,
         read: impl FnOnce(&Ledger) -> Result<Option<Vec<u8>>, StoreError> + Send + 'static,
     ) -> Result<Bytes, Refusal> {
-        let bytes = self.read(read).await?.ok_or_else(Refusal::not_found)?;
+        self.hold(self.read(read).await?)
+    }
+
+    fn hold(&self, bytes: Option<Vec<u8>>) -> Result<Bytes, Refusal> {
+        let bytes = bytes.ok_or_else(Refusal::not_found)?;
         let _memory = self.downloads.reserve(bytes.len())?;
         Ok(Bytes::from_owner(Download { bytes, _memory }))
     }

@@ -56,6 +56,14 @@ impl Refusal {
         )
     }
 
+    pub(super) fn internal() -> Self {
+        Self::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "internal",
+            "the log failed",
+        )
+    }
+
     pub(super) fn not_above(latest: &Release, submitted: &Release) -> Self {
         let version = latest.version().as_str();
         let (code, message) = if latest.version() > submitted.version() {

@@ -13,8 +13,7 @@ use url::{Host, Url};
 pub struct Watch(String);
 
 impl Watch {
-    /// Every site.
-    pub fn all() -> Self {
+    pub(super) fn all() -> Self {
         Self("*".into())
     }
 

@@ -12,13 +12,15 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+mod connections;
 mod pace;
 
-use std::collections::HashMap;
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::num::NonZero;
 use std::pin::pin;
 use std::sync::Arc;
+use std::thread::available_parallelism;
 use std::time::Duration;
 
 use axum::Router;
@@ -30,27 +32,32 @@ use parking_lot::Mutex;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio::runtime::{Builder, Handle};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
-use tokio::task::{self, AbortHandle, JoinSet};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tower_service::Service;
 
+use connections::Connections;
 use pace::{PacedBody, PacedStream};
 
 /// For a TLS handshake, for a request's headers, and for an idle connection.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 /// Holds a certificate chain in base64, or a browser's cookies.
 const MAX_HEADER_BYTES: usize = 128 * 1024;
-/// Leaves room for files and databases under the usual limit of 1,024 descriptors.
-const DEFAULT_MAX_CONNECTIONS: usize = 900;
+/// Each of these threads takes four descriptors.
+const MAX_WORKERS: usize = 16;
 /// Past the standard library's 128, each client of a burst would wait a second to connect.
 const BACKLOG: i32 = 1024;
 /// How long requests under way may take to finish once the server is told to stop.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);
 /// The pause after a failed `accept`, which would otherwise fail again at once.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(10);
+const ENFILE: i32 = 23;
+const EMFILE: i32 = 24;
 const SIGXFSZ: i32 = 25;
 
 /// The cryptography for TLS: that of *ring*, which verifies our other signatures too.
@@ -67,7 +74,6 @@ pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
     tls: Option<TlsAcceptor>,
-    max_connections: usize,
 }
 
 impl Server {
@@ -86,7 +92,6 @@ impl Server {
             address: listener.local_addr()?,
             listener,
             tls: None,
-            max_connections: DEFAULT_MAX_CONNECTIONS,
         })
     }
 
@@ -110,32 +115,37 @@ impl Server {
         Ok(self)
     }
 
-    /// Keeps at most this many connections (900 by default).
-    ///
-    /// A newcomer then displaces the connection that has gone longest without being sent anything,
-    /// so that idle and half-sent requests cannot lock others out.
-    pub fn with_max_connections(mut self, most: usize) -> Self {
-        self.max_connections = most;
-        self
-    }
-
     /// Where the server listens, such as `http://127.0.0.1:8080`.
     pub fn url(&self) -> String {
         let scheme = if self.tls.is_some() { "https" } else { "http" };
         format!("{scheme}://{}", self.address)
     }
 
-    /// Does [`serve`](Self::serve) on a runtime of its own, and blocks until it ends.
+    /// Prints `listening on URL`, serves until SIGTERM or SIGINT, and lets open requests finish.
+    ///
+    /// This blocks, and starts threads of its own.
     pub fn run(self, router: Router) -> io::Result<()> {
-        let runtime = tokio::runtime::Runtime::new()?;
-        // The router's state outlives the runtime, in case dropping it blocks.
-        let served = runtime.block_on(self.serve(router.clone()));
-        runtime.shutdown_timeout(SHUTDOWN_GRACE);
+        // A connection stays on one thread. Threads that share work spend much of it waking each other.
+        let cores = available_parallelism().map_or(1, NonZero::get);
+        let runtimes = (0..cores.min(MAX_WORKERS))
+            .map(|_| {
+                Builder::new_multi_thread()
+                    .worker_threads(1)
+                    .enable_all()
+                    .build()
+            })
+            .collect::<io::Result<Vec<_>>>()?;
+        let workers: Vec<_> = runtimes.iter().map(|each| each.handle().clone()).collect();
+        // The router's state outlives the runtimes, in case dropping it blocks.
+        let served = runtimes[0].block_on(self.serve_until_signal(router.clone(), &workers));
+        let end = Instant::now() + SHUTDOWN_GRACE;
+        for runtime in runtimes {
+            runtime.shutdown_timeout(end.saturating_duration_since(Instant::now()));
+        }
         served
     }
 
-    /// Prints `listening on URL`, serves until SIGTERM or SIGINT, and lets open requests finish.
-    pub async fn serve(self, router: Router) -> io::Result<()> {
+    async fn serve_until_signal(self, router: Router, workers: &[Handle]) -> io::Result<()> {
         let mut terminate = signal(SignalKind::terminate())?;
         let mut interrupt = signal(SignalKind::interrupt())?;
         // Past `ulimit -f` a write should fail as on a full disk, not end the process.
@@ -148,13 +158,22 @@ impl Server {
                 _ = interrupt.recv() => {}
             }
         };
-        self.serve_until(router, stop).await
+        self.accept(router, workers, stop).await
     }
 
-    /// Serves until `stop` completes, and lets open requests finish.
+    /// Serves on the caller's runtime until `stop` completes, and lets open requests finish.
     pub async fn serve_until(
         self,
         router: Router,
+        stop: impl Future<Output = ()>,
+    ) -> io::Result<()> {
+        self.accept(router, &[Handle::current()], stop).await
+    }
+
+    async fn accept(
+        self,
+        router: Router,
+        workers: &[Handle],
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
         let listener = tokio::net::TcpListener::from_std(self.listener)?;
@@ -162,59 +181,56 @@ impl Server {
         let mut tasks = JoinSet::new();
         let mut open = Connections::default();
         let mut stop = pin!(stop);
+        let mut turn = 0;
         loop {
             let accepted = tokio::select! {
                 biased;
                 () = &mut stop => break,
                 Some(ended) = tasks.join_next_with_id() => {
-                    open.0.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                    open.remove(ended.map_or_else(|error| error.id(), |(id, ())| id));
                     continue;
                 }
                 accepted = listener.accept() => accepted,
             };
-            let Ok((stream, peer)) = accepted else {
-                // Most likely we are out of descriptors.
-                open.close_stalest();
-                sleep(ACCEPT_PAUSE).await;
-                continue;
+            let accepted = accepted.and_then(|(stream, peer)| Ok((stream.into_std()?, peer)));
+            let (stream, peer) = match accepted {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    if matches!(error.raw_os_error(), Some(EMFILE | ENFILE)) {
+                        open.shrink();
+                    }
+                    sleep(ACCEPT_PAUSE).await;
+                    continue;
+                }
             };
-            if open.0.len() >= self.max_connections {
-                open.close_stalest();
-            }
+            open.make_room();
             // Without it the connection is only slower.
             let _ = stream.set_nodelay(true);
             let last_served = Arc::new(Mutex::new(Instant::now()));
-            let stream = PacedStream::new(stream, last_served.clone());
+            let served = last_served.clone();
             let (tls, router, stop_signal) =
                 (self.tls.clone(), router.clone(), stop_signal.clone());
-            let task = tasks.spawn(async move {
+            let connection = async move {
+                let Ok(stream) = TcpStream::from_std(stream) else {
+                    return;
+                };
+                let stream = PacedStream::new(stream, served);
                 let Some(tls) = tls else {
                     return converse(stream, peer, router, stop_signal).await;
                 };
                 if let Ok(Ok(stream)) = timeout(HEADER_TIMEOUT, tls.accept(stream)).await {
                     converse(stream, peer, router, stop_signal).await;
                 }
-            });
-            open.0.insert(task.id(), (task, last_served));
+            };
+            turn = (turn + 1) % workers.len();
+            let task = tasks.spawn_on(connection, &workers[turn]);
+            open.insert(task, last_served);
         }
         drop((listener, stopping));
         let finished = async { while tasks.join_next().await.is_some() {} };
         // Whatever is left after that is cut off as `tasks` is dropped.
         let _ = timeout(SHUTDOWN_GRACE, finished).await;
         Ok(())
-    }
-}
-
-/// The open connections, each with the time it was last written to.
-#[derive(Default)]
-struct Connections(HashMap<task::Id, (AbortHandle, Arc<Mutex<Instant>>)>);
-
-impl Connections {
-    fn close_stalest(&mut self) {
-        let stalest = self.0.iter().min_by_key(|(_, (_, served))| *served.lock());
-        if let Some((task, _)) = stalest.map(|(id, _)| *id).and_then(|id| self.0.remove(&id)) {
-            task.abort();
-        }
     }
 }
 

@@ -39,7 +39,12 @@ pub(super) struct Address {
 
 impl Address {
     pub(super) fn new(url: &str, roots_pem: Option<&[u8]>) -> Result<Self, StoreError> {
-        let mut config: Config = url.parse().map_err(convert)?;
+        // The parser's error quotes what it takes for an option, which may be part of a password.
+        let mut config: Config = url.parse().map_err(|_| {
+            let fault =
+                "its URL is malformed or has an unknown option; percent-encode the password";
+            StoreError::Database(fault.into())
+        })?;
         if config.get_connect_timeout().is_none() {
             config.connect_timeout(NETWORK_TIMEOUT);
         }

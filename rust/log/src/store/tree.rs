@@ -13,7 +13,7 @@ use tlog_tiles::{HASH_SIZE, Hash, HashReader, stored_hash_count, stored_hash_ind
 use super::{StoreError, Tables};
 use crate::tile::{Node, TileId, WIDTH};
 
-/// 64 MiB, which covers a log of 268 million entries.
+/// 64 MiB, which holds the upper tiles of 268 million entries, or all tiles of a million.
 const MAX_CACHED_TILES: usize = 4096;
 
 #[derive(Clone, Default)]
@@ -41,8 +41,26 @@ impl HashReader for Nodes {
 }
 
 /// Committed tiles above the lowest level, so that a proof costs two reads however large the tree.
+/// Full tiles of the lowest level take what room is left.
 #[derive(Default)]
 pub(crate) struct TileCache(RwLock<HashMap<TileId, Arc<Nodes>>>);
+
+impl TileCache {
+    fn offer(&self, tile: TileId, nodes: &Arc<Nodes>) {
+        let mut tiles = self.0.write();
+        if tile.level == 0 {
+            if nodes.count() < stored_hash_count(WIDTH) || tiles.len() >= MAX_CACHED_TILES {
+                return;
+            }
+        } else if tiles.len() >= MAX_CACHED_TILES && !tiles.contains_key(&tile) {
+            tiles.retain(|tile, _| tile.level > 0);
+            if tiles.len() >= MAX_CACHED_TILES {
+                tiles.clear();
+            }
+        }
+        tiles.insert(tile, nodes.clone());
+    }
+}
 
 /// The tree as it was at one size.
 pub(crate) struct Tree<'a> {
@@ -171,13 +189,7 @@ impl<'a> Tree<'a> {
         if nodes.count() < needed {
             return Err(StoreError::Damaged("a tile is shorter than the tree"));
         }
-        if tile.level > 0 {
-            let mut cache = self.cache.0.write();
-            if cache.len() >= MAX_CACHED_TILES {
-                cache.clear();
-            }
-            cache.insert(tile, nodes.clone());
-        }
+        self.cache.offer(tile, &nodes);
         Ok(nodes)
     }
 
@@ -213,6 +225,25 @@ impl HashReader for Tree<'_> {
 mod tests {
     use super::*;
     use crate::store::{Database, Pool};
+
+    #[test]
+    fn the_cache_is_bounded_and_upper_tiles_come_first() {
+        let cache = TileCache::default();
+        let holds = |level, number, nodes: &Arc<Nodes>| {
+            cache.offer(TileId { level, number }, nodes);
+            assert!(cache.0.read().len() <= MAX_CACHED_TILES);
+            cache.0.read().contains_key(&TileId { level, number })
+        };
+        let full = Arc::new(Nodes(vec![
+            0;
+            stored_hash_count(WIDTH) as usize * HASH_SIZE
+        ]));
+        let most = MAX_CACHED_TILES as u64;
+        assert!(!holds(0, 0, &Arc::default()));
+        assert!((0..most).all(|number| holds(0, number, &full)));
+        assert!(!holds(0, most, &full));
+        assert!((0..=most).all(|number| holds(1, number, &full)));
+    }
 
     #[test]
     fn three_levels_of_tiles_agree_with_a_flat_tree() {
