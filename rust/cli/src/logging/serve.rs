@@ -91,8 +91,15 @@ impl Serve {
                 let roots = self.db_roots.as_deref().map(read).transpose()?;
                 Ok(Database::postgres(&self.db, roots.as_deref())?)
             }
-            Some(_) => bail!("--db takes a file's path or a postgres:// URL"),
-            None => Ok(Database::sqlite(&self.db)),
+            // Taken for a path, a mistyped address would start an empty log under this key: a fork.
+            None if !resembles_address(&self.db) => {
+                ensure!(
+                    self.db_roots.is_none(),
+                    "--db-roots is for PostgreSQL, but --db names a file"
+                );
+                Ok(Database::sqlite(&self.db))
+            }
+            _ => bail!("--db takes a file's path or a postgres:// URL"),
         }
     }
 
@@ -113,6 +120,12 @@ impl Serve {
             .map(Some)
             .with_context(|| format!("too few witnesses have a URL to meet the quorum {quorum}"))
     }
+}
+
+/// A URL that lacks its `://`, or libpq's `host=... password=...`. A path can begin with `./`.
+fn resembles_address(db: &str) -> bool {
+    let start = db.split('/').next().unwrap_or_default();
+    start.contains([':', '=', '@'])
 }
 
 /// The policy's witnesses that have a URL, there or among `overrides`.

@@ -1,7 +1,5 @@
 //! Reading a signed manifest and getting its staple, with the checks that a browser will make.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -146,9 +144,5 @@ impl Loader {
 
 /// Reads one byte past `limit`, so that the parser can say that the file is too large.
 fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)?
-        .take(limit as u64 + 1)
-        .read_to_end(&mut bytes)?;
-    Ok(bytes)
+    crate::input::read_start(path, limit as u64 + 1)
 }
