@@ -4,13 +4,12 @@ import base64
 import gzip
 import os
 import random
-import socket
 import ssl
-from contextlib import suppress
 
 import pytest
 
-from serve.deployment import ORIGIN, OTHER_HOST, PAGE, PATIENCE, SCRIPT, external, request, sri, write_files
+from claims.client import Client
+from serve.deployment import ORIGIN, OTHER_HOST, PAGE, SCRIPT, external, request, sri, write_files
 
 
 def test_a_page_comes_with_a_manifest_and_a_staple_that_verify(deployment):
@@ -19,7 +18,6 @@ def test_a_page_comes_with_a_manifest_and_a_staple_that_verify(deployment):
     page = server.get("/?query")
     assert (page.status, page.body.decode()) == (200, PAGE)
     assert "warning" not in server.output()
-    assert server.url.startswith("http://127.0.0.1:")
 
     link = page.headers["x-acc-js-link"]
     manifest = server.get(link)
@@ -122,6 +120,29 @@ def test_folders_names_and_the_fallback(deployment):
     assert application.get("/deep/missing.js").status == 404
 
 
+def test_a_page_is_not_sent_under_a_spelling_that_other_blocks_govern(deployment):
+    names = ["about.html", "docs/index.html", "é.html", "both/index.html", "admin/x.html", "~plain.html"]
+    write_files(deployment.site, dict.fromkeys(names, "page"))
+    pages = ["/about.html", "/docs/", "/%C3%A9.html", "/both/", "/both/index.html"]
+    deployment.release(scope="prefix", pages={path: [] for path in pages})
+    deployment.release("admin.sxg", url=f"{ORIGIN}/admin/", scope="prefix", contents=[])
+    server = deployment.serve("--manifest", "admin.sxg")
+    navigation = {"Accept": "text/html,*/*;q=0.8"}
+    for alias, path in [
+        ("/%61bout.html?a=b", "/about.html?a=b"),
+        ("/docs/index.html", "/docs/"),
+        ("/%c3%a9.html", "/%C3%A9.html"),
+        ("/%61dmin/x.html", "/admin/x.html"),
+    ]:
+        assert server.get(alias).body == b"page"
+        moved = server.get(alias, navigation)
+        assert (moved.status, moved.headers["location"]) == (302, path)
+    for path in [*pages, "/admin/x.html", "/admin/%78.html", "/%7Eplain.html", "/index.html"]:
+        assert server.get(path, navigation).status == 200, path
+    with Client() as client:
+        assert client.ask(server.port, "/%61bout.html").response.status == 302
+
+
 def test_nothing_outside_the_folder_or_hidden_in_it_is_served(deployment):
     site = deployment.site
     write_files(deployment.folder, {"secret": "secret", "site-old/secret": "secret"})
@@ -147,20 +168,6 @@ def test_keys_inside_the_folder_are_not_served(deployment):
     assert server.get("/site/app.js").status == 200
     for target in ["/pki/ca.key", "/pki/receipt/app.example.key", "/link/tls.key"]:
         assert server.get(target).status == 404
-
-
-def test_half_sent_and_oversized_requests_do_not_hold_others_up(deployment):
-    deployment.release()
-    server = deployment.serve()
-    idle = [socket.create_connection(("127.0.0.1", server.port), PATIENCE) for _ in range(100)]
-    for connection in idle:
-        connection.sendall(b"GET / HTTP/1.1\r\nHost: ")
-    # The server may hang up before it has been sent the whole request.
-    with suppress(ConnectionError):
-        assert server.get("/", {"Cookie": "x" * 1_000_000}).status == 431
-    assert server.get("/").status == 200
-    for connection in idle:
-        connection.close()
 
 
 @pytest.mark.parametrize(

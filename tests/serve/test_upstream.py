@@ -39,6 +39,17 @@ def test_a_client_cannot_steer_the_upstream(deployment, origin):
         assert "elsewhere" not in seen.values()
 
 
+def test_a_path_cannot_hide_a_way_out_of_the_upstreams_base(deployment, origin):
+    deployment.release()
+    server = deployment.serve(source=f"{origin.url}/base/")
+    for target in ["/..%2fsecret", "/a/%2e%2e%2F%2e.%2fsecret", "/..%5csecret", "/..;/secret", "/a%2f.."]:
+        assert server.get(target).status == 400, target
+    assert origin.seen == []
+    for target in ["/group%2Fproject", "/a..b/...", "/?next=..%2f"]:
+        server.get(target)
+        assert origin.seen.pop()[1] == f"/base{target}"
+
+
 def test_redirects_to_the_upstreams_own_address_lead_back_to_us(deployment, origin):
     deployment.release()
     server = deployment.serve(source=origin.url)

@@ -11,6 +11,7 @@ mod reply;
 mod respond;
 mod root;
 mod site;
+mod spelling;
 mod upstream;
 
 use std::fmt::Display;

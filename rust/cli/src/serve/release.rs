@@ -13,6 +13,7 @@ use hyper::body::Bytes;
 use url::Url;
 
 use super::reply::{self, BodyDigest};
+use super::spelling::Spellings;
 
 /// Where signed manifests are served, each under the digest of its file. A page that was sent just
 /// before a release thus still finds its own.
@@ -26,6 +27,7 @@ pub(super) struct Release {
     pub(super) link: HeaderValue,
     /// The file in base64, if it is small enough for a header.
     pub(super) inline: Option<HeaderValue>,
+    pub(super) spellings: Spellings,
     file: Bytes,
     digest: BodyDigest,
     /// The paths of the scripts on its origin whose hashes it gives.
@@ -56,6 +58,7 @@ impl Release {
             )),
             inline: (file.len() <= MAX_INLINE_BYTES).then(|| header(BASE64_STANDARD.encode(&file))),
             staple_header: header(staple.to_header()),
+            spellings: Spellings::of(manifest),
             verified,
             file,
             digest,

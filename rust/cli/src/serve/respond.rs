@@ -14,7 +14,7 @@ use axum::http::request::Parts;
 use axum::http::{Method, StatusCode};
 use axum::response::Response;
 use parking_lot::RwLock;
-use url::{Origin, Url};
+use url::{Origin, Position, Url};
 
 use super::folder::Folder;
 use super::release::Release;
@@ -110,13 +110,22 @@ impl Responder {
         if let Some(own) = site.own_file(url) {
             return own;
         }
+        // A service worker that caches `/index.html` could not use a redirect, and needs none.
+        let is_judged = for_receipt
+            || reply::members(&request.headers, header::ACCEPT).any(|kind| kind == "text/html");
+        let respelled = || is_judged.then(|| site.respelled(url)).flatten();
         match (&self.source, &site.root) {
             (Source::Upstream(upstream), _) => {
                 upstream.answer(request, body, url, for_receipt).await
             }
-            (Source::Folder(folder), Some(root)) => {
-                folder.answer(root, request, url, for_receipt).await
-            }
+            (Source::Folder(folder), Some(root)) => match respelled() {
+                Some(url) => {
+                    let moved =
+                        reply::text(StatusCode::FOUND, "The manifest has another name for this.");
+                    reply::with_header(moved, header::LOCATION, &url[Position::BeforePath..])
+                }
+                None => folder.answer(root, request, url, for_receipt).await,
+            },
             (Source::Folder(_), None) => reply::text(StatusCode::NOT_FOUND, "Not found."),
         }
     }

@@ -82,6 +82,30 @@ impl Site {
             .map(AsRef::as_ref)
     }
 
+    /// The URL to send a client to, if `url` names a file of the folder by a spelling under which
+    /// other blocks would govern it.
+    pub(super) fn respelled(&self, url: &Url) -> Option<Url> {
+        let governing = self.governing(url)?.manifest();
+        if governing.url.path() == url.path() || governing.pages.contains_key(url.path()) {
+            return None;
+        }
+        let origin = &url[..Position::AfterPort];
+        let (manifest, path) = self
+            .releases
+            .iter()
+            .filter(|release| release.manifest().url[..Position::AfterPort] == *origin)
+            .filter_map(|release| {
+                Some((release.manifest(), release.spellings.respell(url.path())?))
+            })
+            .max_by_key(|(manifest, _)| manifest.url.path().len())?;
+        let differs = manifest.url != governing.url || manifest.pages.contains_key(&path);
+        (differs && path != url.path()).then(|| {
+            let mut respelled = url.clone();
+            respelled.set_path(&path);
+            respelled
+        })
+    }
+
     /// The release whose staple belongs in a script's receipt. Several may share a script, and a
     /// claim needs that of the page that asked for it.
     pub(super) fn answering_for_script(&self, url: &Url, request: &HeaderMap) -> Option<&Release> {

@@ -21,6 +21,7 @@ use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use percent_encoding::percent_decode_str;
 use sha2::{Digest, Sha256};
 use tokio::sync::{Notify, Semaphore};
 use tokio::task::spawn_blocking;
@@ -117,6 +118,9 @@ impl Upstream {
         url: &Url,
         for_receipt: bool,
     ) -> Response {
+        if hides_parent_segment(url.path()) {
+            return reply::text(StatusCode::BAD_REQUEST, "The path leads out of its folder.");
+        }
         self.relay(request, body, url, for_receipt)
             .await
             .unwrap_or_else(|error| {
@@ -290,6 +294,15 @@ impl Upstream {
         });
         Ok(())
     }
+}
+
+/// Whether a server that decodes `%2f` or `%5c` first, or drops `;parameters`, would find a `..`.
+/// It would answer from outside our base, or with a page that we then sign under another manifest.
+fn hides_parent_segment(path: &str) -> bool {
+    let decoded = percent_decode_str(path).decode_utf8_lossy();
+    decoded
+        .split(['/', '\\'])
+        .any(|segment| segment == ".." || segment.starts_with("..;"))
 }
 
 /// The headers that pass a proxy, less those whose names begin with one of `dropped`.
