@@ -57,6 +57,7 @@ pub struct Markup<'a> {
 
 /// What holding a page to its blocks showed.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Findings {
     /// The faults of the reading that has the fewest.
     pub violations: Vec<Violation>,

@@ -192,7 +192,8 @@ impl<'a> Fields<'a> {
             match (self.entries.swap_remove(index).1, &found) {
                 (Json::Scalar(Value::Null), _) => {}
                 (_, Some((first, _))) => {
-                    return Err(self.error(first, format!("is given twice, also as {spelling:?}")));
+                    let (one, other) = (spelling.min(first), spelling.max(first));
+                    return Err(self.error(one, format!("is given twice, also as {other:?}")));
                 }
                 (value, None) => found = Some((spelling, value)),
             }
