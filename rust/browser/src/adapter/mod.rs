@@ -127,6 +127,16 @@ impl Adapter {
         result
     }
 
+    /// Wakes the shell only if `work` changes what it shows: a wake costs more than most hooks.
+    fn showing<T>(&self, webview: WebViewId, work: impl FnOnce() -> T) -> T {
+        let shown = || (self.first_page.get().is_some(), self.status(webview));
+        let (before, result) = (shown(), work());
+        if shown() != before {
+            (self.wake)();
+        }
+        result
+    }
+
     /// Runs one hook for a document or worker. After a panic, nothing more runs in it.
     fn in_realm<T>(&self, context: &Context, hook: impl FnOnce(&Realm) -> Option<T>) -> Option<T> {
         let realm = context.downcast_ref::<Realm>()?;
@@ -157,8 +167,9 @@ impl CodeHooks for Hooks {
     }
 
     fn admit(&self, navigation: &mut Navigation, response: NavigationResponse) -> Admission {
-        let admission = self.0.guarded(|| self.0.admission(navigation, &response));
-        (self.0.wake)();
+        let (adapter, webview) = (self.0, navigation.webview);
+        let admission = adapter
+            .guarded(|| adapter.showing(webview, || adapter.admission(navigation, &response)));
         admission.unwrap_or_else(|| Admission::Refuse {
             context: Arc::new(Realm::closed()),
             markup: "The check of this page failed.".to_owned(),
@@ -196,8 +207,8 @@ impl CodeHooks for Hooks {
     fn notify(&self, global: &Context, notice: Notice) {
         self.0.in_realm(global, |realm| match notice {
             Notice::Active(is_active) => {
-                self.0.registry.set_active(realm, is_active);
-                (self.0.wake)();
+                let set = || self.0.registry.set_active(realm, is_active);
+                self.0.showing(realm.top_of?, set);
                 Some(())
             }
             notice => trace::tell(realm, notice),

@@ -156,6 +156,11 @@ impl Headers {
     /// The link in a `meta` element that lies wholly within the first bytes of `body`.
     pub(super) fn meta_link(&self, body: &[u8], base: &Url) -> Result<Option<Url>, Reason> {
         let text = self.decode(&body[..body.len().min(META_WINDOW)]);
+        // Every page that is not enrolled comes this way, so spare it the tokenizer. Only a numeric
+        // character reference can hide a letter of the name.
+        if !text.contains("&#") && !text.to_ascii_lowercase().contains(LINK_HEADER) {
+            return Ok(None);
+        }
         let mut emitter = DefaultEmitter::default();
         // So that a tag inside a script, a title or a text area is text. In XHTML those elements
         // may close themselves, and hold tags only if the tags are escaped.

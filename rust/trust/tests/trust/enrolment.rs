@@ -122,6 +122,7 @@ fn the_meta_element_is_found_as_a_parser_would_find_it() {
         ),
         (format!("<script>1</script>{META}{META}"), "proceed"),
         (fill(1024) + META, "proceed"),
+        (META.replace("x-acc", "&#120;-acc"), "proceed"),
         (fill(1025) + META, "not_enrolled"),
         (format!("<!-- {META} -->"), "not_enrolled"),
         (format!("<script>'{META}'</script>"), "not_enrolled"),
