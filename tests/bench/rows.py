@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from bench import browser, library, servers
+from bench import browser, library, scaling, servers
 from bench.measure import Plan, Result
 
 
@@ -24,6 +24,7 @@ ROWS = {
     "verify": Row("New manifest / its signatures", library.verify),
     "memory": Row("Heap / after 10", library.memory),
     "generate": Row("`generate` / `sha256sum`", library.generate),
+    "scaling": Row("Ten times the input / once", scaling.scaling),
     "submissions": Row("Log submissions / their signatures", servers.submissions),
     "lookups": Row("A million entries / a thousand", servers.lookups),
     "serve": Row("`accjs serve`", servers.serve),
