@@ -108,6 +108,11 @@ pub(crate) struct ListRef {
 }
 
 impl ListRef {
+    /// False only for one that was deserialised from damaged data.
+    pub(crate) fn exists(&self) -> bool {
+        self.id < self.policy.0.lists.len()
+    }
+
     /// The nested list of the frame block at `index`.
     pub(crate) fn nested(&self, index: usize) -> Option<Self> {
         let id = *self.nested.get(&index)?;

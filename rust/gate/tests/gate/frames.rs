@@ -186,14 +186,13 @@ fn a_javascript_frame_may_run_only_its_own_code() {
 
 #[test]
 fn a_damaged_grant_is_refused() {
-    let (gate, page) = open(json!([asserted("/f", "inner")]));
+    let (_, page) = open(json!([asserted("/f", "inner")]));
     let frame = page.adds_frame("/f", None).unwrap();
     let grant = serde_json::to_string(&page.frame_grant(accjs_gate::Element::id(&frame))).unwrap();
-    let damaged = serde_json::from_str(&grant.replace(r#""index":0"#, r#""index":9"#)).unwrap();
-    let src = url("/f");
-    assert!(
-        gate.frame(&damaged, &Arrival::new(&src, &src, None))
-            .is_refused()
-    );
-    assert_eq!(reasons(&gate), ["internal_error"]);
+    for key in [r#""index":"#, r#""list":"#, r#""id":"#] {
+        let damaged = grant.replace(&format!("{key}0"), &format!("{key}9"));
+        let damaged = damaged.replace(&format!("{key}1"), &format!("{key}9"));
+        let error = serde_json::from_str::<accjs_gate::Grant>(&damaged).err();
+        assert!(error.unwrap().to_string().contains("its manifest lacks"));
+    }
 }

@@ -48,10 +48,31 @@ pub(super) fn delegate(
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "ReceivedTerms")]
 pub(crate) struct CheckTerms {
     pub(super) lists: Vec<ListRef>,
     /// The blocks that the frame has met, the latest last.
     pub(super) held: Vec<Slot>,
+}
+
+/// Terms from another process, whose numbers may point nowhere.
+#[derive(Deserialize)]
+struct ReceivedTerms {
+    lists: Vec<ListRef>,
+    held: Vec<Slot>,
+}
+
+impl TryFrom<ReceivedTerms> for CheckTerms {
+    type Error = &'static str;
+
+    fn try_from(ReceivedTerms { lists, held }: ReceivedTerms) -> Result<Self, Self::Error> {
+        let has =
+            |slot: &Slot| (lists.get(slot.list)).is_some_and(|list| slot.index < list.blocks.len());
+        if lists.iter().all(ListRef::exists) && held.iter().all(has) {
+            return Ok(Self { lists, held });
+        }
+        Err("the grant names a block that its manifest lacks")
+    }
 }
 
 fn is_for_network(block: &Block) -> bool {
