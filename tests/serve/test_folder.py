@@ -168,6 +168,8 @@ def test_keys_inside_the_folder_are_not_served(deployment):
     assert server.get("/site/app.js").status == 200
     for target in ["/pki/ca.key", "/pki/receipt/app.example.key", "/link/tls.key"]:
         assert server.get(target).status == 404
+    write_files(deployment.folder, {"pki/receipt/old/app.example.key": "secret"})
+    assert deployment.serve(source="pki/receipt/old").get("/app.example.key").status == 404
 
 
 @pytest.mark.parametrize(

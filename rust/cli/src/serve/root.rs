@@ -31,13 +31,13 @@ impl Root {
         if !path.is_dir() {
             return Err(io::Error::new(ErrorKind::NotADirectory, "not a folder"));
         }
-        let secrets = secrets
+        // Each is compared with every request's path, and those elsewhere can match none.
+        let secrets: Arc<[_]> = secrets
             .iter()
-            .filter_map(|secret| fs::canonicalize(secret).ok());
-        Ok(Self {
-            path,
-            secrets: secrets.collect(),
-        })
+            .filter_map(|secret| fs::canonicalize(secret).ok())
+            .filter(|secret| secret.starts_with(&path) || path.starts_with(secret))
+            .collect();
+        Ok(Self { path, secrets })
     }
 
     pub(super) fn path(&self) -> &Path {
