@@ -23,7 +23,8 @@ RUSTFLAGS="-Cpasses=sancov-module -Cllvm-args=-sanitizer-coverage-level=4 \
 program=target/fuzz/$host/debug/guided
 
 status=0
-for name in ${*:-$("$program")}; do
+names=${*:-$("$program")}
+for name in $names; do
     folder=target/fuzz/runs/$name
     mkdir -p "$folder/corpus"
     if ACCJS_FUZZ_TARGET=$name ACCJS_FUZZ_CORPUS=$folder/corpus "$program" "$folder/corpus" \
