@@ -60,6 +60,14 @@ def test_a_mistyped_database_neither_shows_its_password_nor_starts_an_empty_log(
     assert list(bench.folder.iterdir()) == [bench.pki]
 
 
+def test_a_password_in_a_logs_url_is_not_printed(bench):
+    with Origin() as log:
+        log.replies["/add"] = reply(b"", 503)
+        url = log.url.replace("://", "://ada:hunter2@")
+        done = accjs("publish", bench.sign("1"), "--log", url, "--pki", bench.pki, expect=2)
+    assert "ada:***@" in done.stderr and "hunter2" not in done.stdout + done.stderr
+
+
 def test_a_hostile_witness_cannot_drive_the_logs_terminal(bench):
     (bench.pki / "policy").write_text(f"log {bench.key('log')}\nwitness w {bench.key('witness')}\nquorum w\n")
     with Origin() as witness:
