@@ -76,12 +76,8 @@ impl<'a> Engine<'a> {
 
     fn compiler(&self, subcommand: &str, profile: Profile) -> Result<Command> {
         if !self.has_built(profile) {
-            let time = match profile {
-                Profile::Debug => "35",
-                Profile::Release => "55",
-            };
             eprintln!(
-                "The first engine build takes about {time} minutes on two cores, and 6 GB in {}.\n\
+                "The first engine build takes about 40 minutes on two cores, longer if optimised, and 6 GB in {}.\n\
                  Later builds, from any checkout, compile only what changed. --no-engine skips it.",
                 self.folder.display()
             );

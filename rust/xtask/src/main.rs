@@ -22,7 +22,7 @@ use crate::engine::Engine;
 use crate::process::Run;
 use crate::workspace::{Profile, Workspace};
 
-/// Each task first installs what it needs. The first engine build takes about 35 minutes on two cores.
+/// Each task first installs what it needs. The first engine build takes about 40 minutes on two cores.
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 struct Arguments {
