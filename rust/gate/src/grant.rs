@@ -27,7 +27,7 @@ impl Grant {
     /// Whether the frame's document requested from `url` needs a manifest of its own. If so, verify
     /// that and pass it to [`Arrival::own_policy`](crate::Arrival::own_policy).
     pub fn delegation(&self, url: &Url) -> Option<Delegation> {
-        // A damaged grant is refused, and reported, by `Gate::frame`.
+        // Whatever panics here does so in `Gate::frame` too, which refuses and reports it.
         crate::document::catch(|| self.terms.iter().find_map(|terms| terms.delegation(url)))?
     }
 }

@@ -148,7 +148,15 @@ pub(crate) struct List {
     nested: HashMap<usize, usize>,
     /// By [`List::fingerprint`], which keeps the table small enough for the processor's cache.
     by_hash: Map<u64, Indices>,
-    by_name: Map<Box<str>, Indices>,
+    by_name: Map<Box<str>, Named>,
+}
+
+/// The blocks of one name, summed up so that a page that loads one file often pays little each time.
+#[derive(Default)]
+struct Named {
+    all: Indices,
+    delegating: Vec<usize>,
+    algorithms: Algorithms,
 }
 
 /// Most groups have one block, and then need no allocation.
@@ -174,6 +182,8 @@ fn add_list(lists: &mut Vec<List>, blocks: &[Block]) -> usize {
     let mut sorted: Vec<_> = blocks.iter().collect();
     sorted.sort_by_key(|block| (block.is_dynamic(), block.seq));
     let mut list = List::default();
+    list.blocks.reserve_exact(blocks.len());
+    list.by_hash.reserve(blocks.len());
     for (index, block) in sorted.into_iter().enumerate() {
         let mut block = block.clone();
         if let Some(nested) = block.manifest.take() {
@@ -209,14 +219,28 @@ impl List {
             }
         }
         if let Some(name) = name(&block) {
-            self.by_name.entry(name.into()).or_default().push(index);
+            let named = self.by_name.entry(name.into()).or_default();
+            named.all.push(index);
+            named
+                .delegating
+                .extend((block.trust == Trust::Delegate).then_some(index));
+            if let Some(hash) = block.hash {
+                named.algorithms = named.algorithms | Algorithms::of(hash.algorithm());
+            }
         }
         self.has_element_hashes |= block.kind == Kind::EventHandler && block.event.is_none();
         self.blocks.push(block);
     }
 
     pub(crate) fn named(&self, name: &str) -> &[usize] {
-        self.by_name.get(name).map_or(&[], Indices::as_slice)
+        self.by_name.get(name).map_or(&[], |named| &named.all)
+    }
+
+    /// Those of [`named`](Self::named) that delegate.
+    pub(crate) fn delegating(&self, name: &str) -> &[usize] {
+        self.by_name
+            .get(name)
+            .map_or(&[], |named| &named.delegating)
     }
 
     /// Two hashes may share one, so whoever finds a block by it must still compare kind and hash.
@@ -224,7 +248,7 @@ impl List {
         self.by_hash.hasher().hash_one((kind, digest))
     }
 
-    fn hashed(&self, kind: Kind, digest: &Digest) -> &[usize] {
+    pub(crate) fn hashed(&self, kind: Kind, digest: &Digest) -> &[usize] {
         let group = self.by_hash.get(&self.fingerprint(kind, digest));
         group.map_or(&[], Indices::as_slice)
     }
@@ -239,14 +263,11 @@ impl List {
     /// The hash functions that blocks for the file at `url` use. With no such block, all: one that
     /// matches by hash alone, or that a delegate brings later, may use any.
     pub(crate) fn file_algorithms(&self, url: &Url) -> Algorithms {
-        let named = self.named(source::key(url));
-        if named.is_empty() || source::is_anonymous(url) {
-            return Algorithms::ALL;
+        let of = |name| self.by_name.get(name).map(|named| named.algorithms);
+        match of(source::key(url)) {
+            Some(own) if !source::is_anonymous(url) => own | of(ANY_URL).unwrap_or_default(),
+            _ => Algorithms::ALL,
         }
-        (named.iter().chain(self.named(ANY_URL)))
-            .filter_map(|&index| self.blocks[index].hash)
-            .map(|hash| Algorithms::of(hash.algorithm()))
-            .collect()
     }
 }
 

@@ -45,21 +45,6 @@ struct PinnedScript {
     holds_others: bool,
 }
 
-/// Only the strongest function counts: <https://www.w3.org/TR/sri/#get-the-strongest-metadata>.
-fn parse_integrity(attribute: &str) -> Vec<Digest> {
-    let mut hashes: Vec<Digest> = (attribute.split_ascii_whitespace())
-        .filter_map(|item| {
-            let (algorithm, value) = item.split('?').next()?.split_once('-')?;
-            format!("{}-{value}", algorithm.to_ascii_lowercase())
-                .parse()
-                .ok()
-        })
-        .collect();
-    let strongest = hashes.iter().map(Digest::algorithm).max();
-    hashes.retain(|hash| Some(hash.algorithm()) == strongest);
-    hashes
-}
-
 impl Pinned {
     pub(super) fn new(hash: Digest, charset: Option<Charset>) -> Self {
         Self {
@@ -110,7 +95,7 @@ impl Rules for Pinned {
 
     fn script(&mut self, element: &dyn Element, script: &Script<'_>, digests: &Digests) -> Check {
         self.covers(element, digests)?;
-        let integrity = script.url.map(|_| parse_integrity(script.integrity));
+        let integrity = script.url.map(|_| Digest::from_integrity(script.integrity));
         // A file without `integrity` is undeclared, so nothing can rely on it.
         let is_declared = !integrity.as_ref().is_some_and(Vec::is_empty);
         let pinned = PinnedScript {

@@ -75,7 +75,7 @@ fn delegated(from: &ListRef, block: &Block, file: &Measurement, is_module: bool)
 impl Checker {
     pub(super) fn file_delegation(&self, url: &Url) -> Option<Delegation> {
         self.lists.iter().find_map(|list| {
-            let named = list.named(source::key(url)).iter();
+            let named = list.delegating(source::key(url)).iter();
             let mut blocks = named.map(|&index| &list.blocks[index]);
             blocks.find_map(|block| {
                 let is_for_this = block.kind.is_script_file() && source::fits(block, url);
@@ -137,10 +137,14 @@ impl Checker {
     fn is_entry_module(&self, file: &Measurement) -> bool {
         let url = &file.response.requested;
         self.lists.first().is_some_and(|own| {
-            own.named(source::key(url)).iter().any(|&index| {
+            let hashed = |digest| own.hashed(Kind::External, digest);
+            file.digests.iter().flat_map(hashed).any(|&index| {
                 let block = &own.blocks[index];
                 let is_entry = block.kind == Kind::External && block.module && !block.is_dynamic();
-                is_entry && source::fits(block, url) && file.digests.has(block.hash)
+                is_entry
+                    && block.src.is_some()
+                    && source::fits(block, url)
+                    && file.digests.has(block.hash)
             })
         })
     }
