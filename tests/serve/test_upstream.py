@@ -1,6 +1,8 @@
 """`accjs serve --upstream`."""
 
 import socket
+import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -71,23 +73,44 @@ def test_a_failing_upstream_gives_an_error_and_the_server_goes_on(deployment):
     assert "warning: the upstream" in server.output()
 
 
-def test_websockets_pass(deployment, origin):
+@contextmanager
+def websocket(server, origin):
+    """A connection whose far end answers each four bytes in upper case."""
+
     def echo(asked):
         asked.wfile.write(b"HTTP/1.1 101 Switching\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\r\n")
-        asked.wfile.write(asked.rfile.read(4).upper())
+        while word := asked.rfile.read(4):
+            asked.wfile.write(word.upper())
 
-    deployment.release()
     origin.replies["/socket"] = echo
-    server = deployment.serve(source=origin.url)
     with (
         socket.create_connection(("127.0.0.1", server.port), PATIENCE) as connection,
         connection.makefile("rb") as file,
     ):
         connection.sendall(b"GET /socket HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n")
         assert b" 101 " in b"".join(iter(file.readline, b"\r\n"))
+        yield connection, file
+
+
+def test_websockets_pass_and_close_one_way_at_a_time(deployment, origin):
+    deployment.release()
+    with websocket(deployment.serve(source=origin.url), origin) as (connection, file):
         connection.sendall(b"ping")
         assert file.read(4) == b"PING"
+        connection.sendall(b"last" * 5000)
+        connection.shutdown(socket.SHUT_WR)
+        assert file.read() == b"LAST" * 5000
     assert origin.seen[0][2]["upgrade"] == "websocket"
+
+
+def test_a_websocket_is_closed_for_silence_and_not_for_age(deployment, origin):
+    deployment.release()
+    with websocket(deployment.serve("--websocket-timeout", "3s", source=origin.url), origin) as (connection, file):
+        for _ in range(20):
+            time.sleep(0.2)
+            connection.sendall(b"ping")
+            assert file.read(4) == b"PING"
+        assert file.read() == b""
 
 
 def test_an_https_upstream_is_verified(deployment):

@@ -12,6 +12,8 @@ mod respond;
 mod root;
 mod site;
 mod spelling;
+mod stall;
+mod tunnel;
 mod upstream;
 
 use std::fmt::Display;
@@ -33,6 +35,7 @@ use self::loader::{Loader, Refused};
 use self::options::Options;
 use self::respond::{Responder, Source};
 use self::site::Site;
+use self::tunnel::Tunnels;
 use self::upstream::Upstream;
 use crate::Outcome;
 use crate::http::Http;
@@ -115,7 +118,11 @@ fn source(options: &Options, site: &Site, settings: &TrustSettings) -> Result<So
             .with_safe_default_protocol_versions()?
             .with_root_certificates(roots)
             .with_no_client_auth();
-        let upstream = Upstream::new(base, tls, options.upstream_timeout, options.preserve_host)?;
+        let (patience, tunnels) = (
+            options.upstream_timeout,
+            Tunnels::new(options.websocket_timeout),
+        );
+        let upstream = Upstream::new(base, tls, patience, options.preserve_host, tunnels)?;
         return Ok(Source::Upstream(Box::new(upstream)));
     }
     let fallback = options

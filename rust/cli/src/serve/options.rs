@@ -76,6 +76,9 @@ pub(crate) struct Options {
     /// How long the upstream may keep us waiting
     #[arg(long, value_name = "DURATION", default_value = "60s", value_parser = humantime::parse_duration)]
     pub(super) upstream_timeout: Duration,
+    /// How long a WebSocket may be silent in both directions
+    #[arg(long, value_name = "DURATION", default_value = "10m", value_parser = humantime::parse_duration)]
+    pub(super) websocket_timeout: Duration,
 }
 
 impl Options {

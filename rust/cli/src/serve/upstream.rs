@@ -2,7 +2,6 @@
 
 use std::io::Read;
 use std::net::SocketAddr;
-use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,26 +15,25 @@ use flate2::read::MultiGzDecoder;
 use futures_util::{StreamExt, stream};
 use http_body_util::BodyExt;
 use hyper::body::Bytes;
-use hyper::upgrade::OnUpgrade;
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioExecutor, TokioTimer};
 use percent_encoding::percent_decode_str;
 use sha2::{Digest, Sha256};
 use tokio::sync::{Notify, Semaphore};
 use tokio::task::spawn_blocking;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use url::{Position, Url};
 
 use super::reply::{self, BodyDigest};
+use super::stall::{TimedOut, unless_stalled};
+use super::tunnel::Tunnels;
 
 /// A body is held in memory until it is signed. Larger ones are downloads, and pass unsigned.
 const MAX_SIGNED_BYTES: usize = 32 * 1024 * 1024;
 /// For all such bodies together, so that slow clients cannot fill the memory.
 const MAX_HELD_BYTES: usize = 512 * 1024 * 1024;
-/// Upgraded connections leave the server's own count, and take two descriptors each.
-const MAX_TUNNELS: usize = 256;
 
 /// <https://www.rfc-editor.org/rfc/rfc9110#section-7.6.1>
 const HOP_BY_HOP: [&str; 7] = [
@@ -68,14 +66,9 @@ pub(super) struct Upstream {
     patience: Duration,
     preserve_host: bool,
     memory: Arc<Semaphore>,
-    tunnels: Arc<Semaphore>,
+    tunnels: Tunnels,
     warnings: accjs_log::Warnings,
 }
-
-/// The upstream kept us waiting for too long.
-#[derive(Debug, thiserror::Error)]
-#[error("no answer in time")]
-struct TimedOut;
 
 impl Upstream {
     pub(super) fn new(
@@ -83,6 +76,7 @@ impl Upstream {
         tls: rustls::ClientConfig,
         patience: Duration,
         preserve_host: bool,
+        tunnels: Tunnels,
     ) -> anyhow::Result<Self> {
         let plain = base.query().is_none()
             && base[Position::BeforeUsername..Position::BeforeHost].is_empty();
@@ -105,7 +99,7 @@ impl Upstream {
             patience,
             preserve_host,
             memory: Arc::new(Semaphore::new(MAX_HELD_BYTES)),
-            tunnels: Arc::new(Semaphore::new(MAX_TUNNELS)),
+            tunnels,
             warnings: accjs_log::Warnings::default(),
         })
     }
@@ -156,7 +150,8 @@ impl Upstream {
                 .extensions
                 .remove()
                 .context("it switched protocols unasked")?;
-            self.tunnel(client, hyper::upgrade::on(&mut response))?;
+            self.tunnels
+                .open(client, hyper::upgrade::on(&mut response))?;
             Ok(response)
         } else if for_receipt {
             timeout(self.patience, self.hold(response))
@@ -220,14 +215,10 @@ impl Upstream {
         let sending = progress.clone();
         let request =
             request.map(|body| Body::new(body.inspect_frame(move |_| sending.notify_one())));
-        let mut response = pin!(self.client.request(request));
-        loop {
-            tokio::select! {
-                response = &mut response => return Ok(response?.map(Body::new)),
-                () = progress.notified() => {}
-                () = sleep(self.patience) => bail!(TimedOut),
-            }
-        }
+        let response = self.client.request(request);
+        Ok(unless_stalled(response, &progress, self.patience)
+            .await??
+            .map(Body::new))
     }
 
     /// Keeps a redirect to the upstream's own address from leading the client around us.
@@ -273,26 +264,6 @@ impl Upstream {
             let _ = &held;
         });
         Ok(Response::from_parts(head, Body::from_stream(body)))
-    }
-
-    fn tunnel(&self, client: OnUpgrade, upstream: OnUpgrade) -> anyhow::Result<()> {
-        let place = self
-            .tunnels
-            .clone()
-            .try_acquire_owned()
-            .context("too many WebSockets are open")?;
-        tokio::spawn(async move {
-            if let Ok((client, upstream)) = tokio::try_join!(client, upstream) {
-                // Either side may hang up in any way that it likes.
-                let _ = tokio::io::copy_bidirectional(
-                    &mut TokioIo::new(client),
-                    &mut TokioIo::new(upstream),
-                )
-                .await;
-            }
-            drop(place);
-        });
-        Ok(())
     }
 }
 
