@@ -47,3 +47,15 @@ fn a_shared_worker_answers_to_every_page_that_joins() {
     }
     assert!(!shared.eval("late").allows());
 }
+
+#[test]
+fn a_shared_worker_that_ran_too_much_to_remember_takes_no_other_page() {
+    let blocks = json!([{"type": "eval", "trust": "blindtrust"}]);
+    let (gate, first) = open(blocks.clone());
+    for (pieces, may_join) in [(4096, true), (4097, false)] {
+        let shared = gate.shared_worker(&first.grant(), &url("/w.js"));
+        assert!((0..pieces).all(|piece| shared.eval(piece.to_string().as_str()).allows()));
+        let second = open(blocks.clone()).1;
+        assert_eq!(shared.join(&second.grant()).allows(), may_join);
+    }
+}
