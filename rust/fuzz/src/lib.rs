@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 mod files;
+mod followers;
 mod gate;
 mod manifest;
 mod pages;
@@ -62,6 +63,8 @@ pub const TARGETS: &[(&str, Setup)] = &[
     ("log_reads", servers::log_reads),
     ("log_upload", servers::log_upload),
     ("witness", servers::witness),
+    ("log_answers", followers::log_answers),
+    ("monitor_state", followers::monitor_state),
 ];
 
 impl Target {

@@ -16,14 +16,14 @@ use tower_service::Service;
 use crate::staples::{sample_policy, sample_staple};
 use crate::{SITE, Target, sample};
 
-struct Server {
+pub(crate) struct Server {
     router: Router,
     runtime: Runtime,
     _folder: TempDir,
 }
 
 impl Server {
-    fn new(open: impl FnOnce(&TempDir) -> Router) -> Self {
+    pub(crate) fn new(open: impl FnOnce(&TempDir) -> Router) -> Self {
         let folder = tempfile::tempdir().unwrap();
         Self {
             router: open(&folder),
@@ -33,7 +33,7 @@ impl Server {
     }
 
     /// Returns the body of a successful answer. No input may make the server fail.
-    fn ask(&mut self, method: &str, path: &str, body: &[u8]) -> Option<Vec<u8>> {
+    pub(crate) fn ask(&mut self, method: &str, path: &str, body: &[u8]) -> Option<Vec<u8>> {
         let request = Request::builder().method(method).uri(path);
         let request = request.body(Body::from(body.to_vec())).ok()?;
         let (head, body) = self.runtime.block_on(async {
