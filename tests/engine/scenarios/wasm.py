@@ -62,6 +62,28 @@ CHANGED_LATER = f"""
     bytes.set(other);
 """
 FRAME = "document.body.appendChild(document.createElement('iframe')).contentWindow"
+#: What a page may do to a fresh window `w` before `WebAssembly` is first resolved there, and how it then gets `Module`.
+FIRST_USES = {
+    "descriptor": "const {Module} = Object.getOwnPropertyDescriptor(w, 'WebAssembly').value",
+    "listed": "Object.getOwnPropertyNames(w); const {Module} = 'WebAssembly' in w && w.WebAssembly",
+    "no-built-ins": "w.Array.prototype[Symbol.iterator] = w.Proxy = w.Reflect = w.Response = w.globalThis = null;"
+    "const {Module} = w.WebAssembly",
+    "spying-proxy": "let caught; w.Proxy = function (target, traps) { return new Proxy(caught ??= target, traps) };"
+    "const wasm = w.WebAssembly, Module = caught ?? wasm.Module",
+    # A second wrapping would hand the page's own function a permit.
+    "resolved-again": "const wasm = w.WebAssembly, {Module} = wasm; wasm.Module = Object;"
+    "delete w.WebAssembly; w.WebAssembly; if (wasm.Module !== Object) throw 'wrapped again'",
+}
+#: Whatever the engine does on the first use of `WebAssembly` may run out of stack at any point.
+OUT_OF_STACK = f"""
+    for (let spare = 0; spare < 400; spare = spare * 2 + 1) {{
+        const w = {FRAME};
+        let left = spare;
+        (function dive() {{ try {{ dive() }} catch (error) {{ if (left-- > 0) throw error; w.WebAssembly }} }})();
+        try {{ {COMPILED}(new w.WebAssembly.Module(bytes)) }} catch {{}}
+    }}
+    {COMPILED}(new WebAssembly.Module(bytes));
+"""
 WASM_TYPE = "{headers: {'Content-Type': 'application/wasm'}}"
 STOCK_BEHAVIOUR = """
     class Mine extends WebAssembly.Module {}
@@ -121,6 +143,13 @@ SCENARIOS = [
         "wasm",
     ),
     family(
+        "wasm-first-use",
+        Route.WASM,
+        from_buffer,
+        {name: f"const w = {FRAME}; {use}; {COMPILED}(new Module(bytes))" for name, use in FIRST_USES.items()},
+        "wasm",
+    ),
+    family(
         "wasm-streams",
         Route.WASM,
         from_stream,
@@ -136,6 +165,12 @@ SCENARIOS = [
         from_buffer,
         {"ok": f"WebAssembly.compileStreaming(new Response(bytes, {WASM_TYPE})).then({COMPILED})"},
         "wasm",
+    ),
+    family("wasm-first-use-out-of-stack", Route.WASM, from_buffer, {"ok": OUT_OF_STACK}, "wasm"),
+    Scenario(
+        "wasm-declared-as-a-variable",
+        Route.WASM,
+        inline("var WebAssembly") + from_buffer(f"{COMPILED}(new WebAssembly.Module(bytes))", "ok"),
     ),
     Scenario("wasm-bytes-changed-later", Route.WASM, from_buffer(CHANGED_LATER, "old"), recordable=False),
     Scenario("wasm-bad-arguments", Route.WASM, from_buffer(BAD_ARGUMENTS, "any"), recordable=False),
