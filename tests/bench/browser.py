@@ -1,13 +1,14 @@
 """The rows that load pages in the browser."""
 
 import statistics
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from bench.measure import Plan, Result, Target, duration, interleave, ratio
 from bench.pages import PAGES, Stage, crowded, staged
-from bench.web import Load, Site, Tab
+from bench.web import BrowserEnded, Load, Site, Tab
 
 ROUND_TRIPS = (0.0, 0.05)
 NO_HOOK, OFF = ["--no-hook"], ["--mode", "off"]
@@ -82,10 +83,19 @@ def time_in_hooks(plan: Plan, stage: Stage, site: Site) -> float:
 
 
 def pages(plan: Plan) -> Iterator[Result]:
+    comparisons = [REPEAT, CSP] if plan.quick else [UNENROLLED, REPEAT, CSP, FIRST]
+
+    def measure(name: str, folder: str) -> list[Result]:
+        with staged(PAGES[name](), plan.folder / folder) as stage:
+            return list(timed(plan, name, stage, comparisons))
+
     for name in ["self_contained"] if plan.quick else PAGES:
-        with staged(PAGES[name](), plan.folder / name) as stage:
-            comparisons = [REPEAT, CSP] if plan.quick else [UNENROLLED, REPEAT, CSP, FIRST]
-            yield from timed(plan, name, stage, comparisons)
+        try:
+            yield from measure(name, name)
+        except BrowserEnded as error:
+            # One crash in thousands of loads should not cost the other pages' results.
+            print(f"Measuring {name} once more, since {error}", file=sys.stderr)
+            yield from measure(name, f"{name}-again")
 
 
 def elements(plan: Plan) -> Iterator[Result]:

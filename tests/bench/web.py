@@ -137,6 +137,10 @@ class _Request(BaseHTTPRequestHandler):
         pass
 
 
+class BrowserEnded(Exception):
+    """The browser crashed or gave up in the middle of a benchmark."""
+
+
 class Tab:
     """A browser that starts on its first `load`, and stays for the next. Only one tab may load at a time."""
 
@@ -157,11 +161,16 @@ class Tab:
             self._process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, env=direct_environment())
         requests: Counter[str] = Counter()
         timings: dict[str, float] = {}
+        deadline = time.monotonic() + PATIENCE
         while missing := {"/timed", *(f"/saw/{name}" for name in runs)} - set(requests):
             try:
-                target, released = self._web.heard.get(timeout=PATIENCE)
+                target, released = self._web.heard.get(timeout=1)
             except queue.Empty:
-                raise TimeoutError(f"{self._command} never asked for {missing}") from None
+                if (status := self._process.poll()) is not None:
+                    raise BrowserEnded(f"{self._command} ended with status {status}") from None
+                if time.monotonic() > deadline:
+                    raise TimeoutError(f"{self._command} never asked for {missing}") from None
+                continue
             parts = urlsplit(target)
             requests[parts.path] += 1
             if parts.path == "/timed":
