@@ -30,7 +30,7 @@ def line(title: str, result: Result) -> str:
 
 
 def condensed(results: Sequence[Result]) -> Iterator[Result]:
-    """Joins the results that differ only in their page, whose name follows a colon."""
+    """Joins the results that differ only in their page, whose name follows a colon. A miss also stands alone."""
 
     def median(spreads: Sequence[Spread | None]) -> Spread | None:
         columns = zip(*(astuple(spread) for spread in spreads if spread), strict=True)
@@ -48,6 +48,7 @@ def condensed(results: Sequence[Result]) -> Iterator[Result]:
         figure = statistics.median(each.figure or 0 for each in group)
         spreads = median([each.ratio for each in group]), median([each.control for each in group])
         yield Result(case, detail, figure, worst.target, *spreads)
+        yield from (each for each in group if each.verdict == "miss")
 
 
 def table(results: Results) -> str:
