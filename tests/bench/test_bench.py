@@ -38,9 +38,10 @@ def test_noise_that_reaches_the_target_decides_nothing():
     assert verdicts == ["within noise", "within noise", "met"]
 
 
-def test_joining_pages_names_the_worst():
+def test_joining_pages_names_the_worst_and_hides_no_miss():
     pages = [Result(f"load: {name}", "", figure, Target(2)) for name, figure in (("a", 1), ("b", 9), ("c", 3))]
-    (joined,) = report.condensed(pages)
+    joined, *missed = report.condensed(pages)
+    assert missed == pages[1:]
     assert (joined.case, joined.figure, joined.verdict) == ("load", 3, "miss")
     assert joined.detail.startswith("worst 9.000, b")
 
