@@ -93,6 +93,8 @@ def pages(plan: Plan) -> Iterator[Result]:
         try:
             yield from measure(name, name)
         except BrowserEnded as error:
+            if plan.quick:
+                raise
             # One crash in thousands of loads should not cost the other pages' results.
             print(f"Measuring {name} once more, since {error}", file=sys.stderr)
             yield from measure(name, f"{name}-again")
